@@ -1,0 +1,1 @@
+"""Life expectancy with honest uncertainty, from complete or incomplete data."""

@@ -1,0 +1,1 @@
+"""The arithmetic of demography, for NumPy arrays and PyTensor tensors alike."""
