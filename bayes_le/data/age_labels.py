@@ -1,0 +1,120 @@
+"""What one age label says, before its neighbours are consulted."""
+
+import math
+import re
+import unicodedata
+from enum import Enum, auto
+from functools import lru_cache
+from typing import NamedTuple
+
+_LONGEST_LABEL = 80
+
+
+class Kind(Enum):
+    """The forms an age label takes."""
+
+    NUMBER = auto()  # `5`: one year, a lower bound or a midpoint
+    RANGE = auto()  # `1-4`: whether the upper age is inside depends on the next label
+    EXACT = auto()  # `<1`, `5 to <10`: the upper age is outside
+    OPEN = auto()  # `85+`
+    REST = auto()  # Eurostat's `Y_OPEN`: open, from wherever the others stop
+    TOTAL = auto()
+    UNKNOWN = auto()
+
+
+class Age(NamedTuple):
+    """A parsed age label."""
+
+    kind: Kind
+    lower: float = math.nan
+    upper: float = math.nan
+    unit: str | None = None
+
+
+_TOTALS = re.compile(
+    r"(grand )?totals?( all ages)?|all( ages?)?|tot|sum|insgesamt|zusammen|gesamt|summe|ensemble|"
+    r"totale?|totalt|totaal|tous ages|todas las edades|_t"
+)
+_UNKNOWNS = re.compile(
+    r"(age )?(unk(nown)?|not (stated|known|specified|reported)|unspecified|unstated)( ages?)?|ns|"
+    r"(alter )?unbekannt|(age )?inconnu|desconocid[oa]|no consta|ignorad[oa]|_u"
+)
+_UNITS = {
+    "years": r"years?|yrs?|y|jahren?|jahre?|-?jahrige|ans?|anos?|anni|anno|jaar|ar",
+    "months": r"months?|monaten?|monat|mois|meses",
+    "weeks": r"weeks?|wochen?",
+    "days": r"days?|tagen?|tag|jours?|dias?",
+}
+_FILLER = re.compile(r"\b(of age|aged?s?|old|alter|von|from|de)\b")
+_N = r"(\d+(?:[.,]\d+)?|\.\d+)"
+_TO = r"(?:-+|to|through|bis|a|t|_|tot)"
+_UNDER = r"(?:<|under|less than|below|younger than|unter|moins|menos|menor(?:es)?|meno di|lt)"
+_MORE = (
+    r"(?:\+|plus|(?:and|or|&|und|oder|et|ou|y|o|e|en|of) ?"
+    r"(?:over|older|above|up|more|higher|mehr|plus|mas|mais|piu|oltre|ouder|daruber))"
+)
+_FORMS = [
+    (re.compile(pattern), kind)
+    for pattern, kind in [
+        (_N, Kind.NUMBER),
+        (rf"{_N} ?{_TO} ?{_N}", Kind.RANGE),
+        (rf"(){_UNDER} ?{_N}", Kind.EXACT),
+        (rf"{_N} ?(?:{_TO}|and|but)? ?{_UNDER} ?{_N}", Kind.EXACT),
+        (rf"\[ ?{_N} ?[,;] ?{_N} ?[)\[]", Kind.EXACT),
+        (rf"{_N} ?{_MORE}", Kind.OPEN),
+        (rf"(?:>=|≥|ge|\+|ab) ?{_N}", Kind.OPEN),
+        (rf"\[ ?{_N} ?[,;] ?(?:inf|∞) ?[)\]]", Kind.OPEN),
+    ]
+]
+
+
+def plain(text: str) -> str:
+    """Text in lower case without accents, with plain dashes and single spaces."""
+    text = re.sub("[‐-―−]", "-", unicodedata.normalize("NFKD", text.casefold()))
+    return " ".join("".join(c for c in text if not unicodedata.combining(c)).split())
+
+
+@lru_cache(maxsize=8192)
+def parse_age(label: str) -> Age | None:
+    """Parse one label, or give None if it is no age."""
+    if len(label) > _LONGEST_LABEL:
+        return None
+    # A superscript is a footnote's mark, which normalising would turn into a digit.
+    text = plain(re.sub("[¹²³⁰-⁹*†]", "", label)).strip("'\"").rstrip(". ")
+    if _TOTALS.fullmatch(text):
+        return Age(Kind.TOTAL)
+    if _UNKNOWNS.fullmatch(text):
+        return Age(Kind.UNKNOWN)
+    if text in ("y_open", "open-ended age class"):
+        return Age(Kind.REST, unit="years")
+    text, units = _without_units(re.sub(r"^y_?(?=\d|lt|ge)", "years ", text))
+    if len(units) > 1:
+        return None
+    unit = units.pop() if units else None
+    text = " ".join(_FILLER.sub(" ", text).split())
+    text = re.sub(r"\bone$", "1", text)
+    for pattern, kind in _FORMS:
+        if match := pattern.fullmatch(text):
+            if any(re.fullmatch(r"\d+,\d{3}", part) for part in match.groups()):
+                return None
+            lower, *upper = (float(part.replace(",", ".") or 0) for part in match.groups())
+            return _checked(kind, lower, upper[0] if upper else math.nan, unit)
+    return None
+
+
+def _without_units(text: str) -> tuple[str, set[str]]:
+    units = set()
+    for unit, words in _UNITS.items():
+        # Spanish `85 y mas` has a `y` that is no unit.
+        text, found = re.subn(rf"(?<![a-z])(?:{words})(?![a-z]| mas)", " ", text)
+        if found:
+            units.add(unit)
+    return text, units
+
+
+def _checked(kind: Kind, lower: float, upper: float, unit: str | None) -> Age | None:
+    if kind is Kind.RANGE and upper == lower:
+        return Age(Kind.EXACT, lower, lower + 1, unit)
+    if upper <= lower:
+        return None
+    return Age(kind, lower, math.inf if kind is Kind.OPEN else upper, unit)

@@ -1,0 +1,283 @@
+"""One validated population."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_le.data.age_groups import Groups, age_groups
+from bayes_le.data.conventions import infer_species, settle_last_group
+from bayes_le.data.regrouping import collapse_columns
+from bayes_le.data.validation import (
+    BY_AGE,
+    SCALARS,
+    Array,
+    checked_array,
+    checked_scalar,
+    checked_sex,
+    validate,
+)
+from bayes_le.demography.ages import AgeGrid
+from bayes_le.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_INFANT_NOTE = "Infant deaths were taken to be the deaths at age 0."
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Population:
+    """What is known of one population over one period. It is checked once and never changes.
+
+    `age` is labels (`0`, `1-4`, `85+`), lower bounds or an `AgeGrid`. `deaths`, `births`,
+    `infant_deaths`, `total_deaths` and `net_migration` are totals over the `years` of the period.
+    NaN in `deaths` is a missing or suppressed cell, and that row of `deaths_bounds` holds its known
+    limits, if any. `survivors` are those of a followed cohort of `radix` who outlive the last age.
+    `notes` lists each assumption made for the user. Whatever was not given is None.
+    """
+
+    ages: AgeGrid
+    deaths: Array | None
+    population: Array | None
+    population_start: Array | None
+    population_end: Array | None
+    exposure: Array | None
+    mx: Array | None
+    qx: Array | None
+    lx: Array | None
+    dx: Array | None
+    ax: Array | None
+    deaths_bounds: Array | None
+    births: float | None
+    infant_deaths: float | None
+    years: float
+    survivors: float | None
+    radix: float | None
+    total_deaths: float | None
+    net_migration: float | None
+    under_five_mortality: float | None
+    sex: str
+    species: str
+    unit: str
+    labels: dict[str, str]
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        *,
+        age: Iterable[Any] | AgeGrid,
+        deaths: ArrayLike | None = None,
+        population: ArrayLike | None = None,
+        population_start: ArrayLike | None = None,
+        population_end: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        mx: ArrayLike | None = None,
+        qx: ArrayLike | None = None,
+        lx: ArrayLike | None = None,
+        dx: ArrayLike | None = None,
+        ax: ArrayLike | None = None,
+        deaths_bounds: ArrayLike | None = None,
+        births: float | None = None,
+        infant_deaths: float | None = None,
+        years: float = 1,
+        survivors: float | None = None,
+        radix: float | None = None,
+        total_deaths: float | None = None,
+        net_migration: float | None = None,
+        under_five_mortality: float | None = None,
+        sex: str = "total",
+        species: str | None = None,
+        unit: str = "years",
+        labels: Mapping[str, Any] | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        given, state = dict(locals()), self.__dict__
+        groups = _groups(age)
+        said = [*([notes] if isinstance(notes, str) else notes), *groups.notes]
+        shape = (len(groups.lower),)
+        for name in BY_AGE:
+            state[name] = None if given[name] is None else checked_array(name, given[name], shape)
+        if deaths_bounds is not None:
+            deaths_bounds = checked_array("deaths_bounds", deaths_bounds, (*shape, 2))
+        for name in SCALARS:
+            state[name] = None if given[name] is None else checked_scalar(name, given[name])
+        if species is None:
+            species = infer_species(groups, unit, said)
+        elif species not in ("human", "other"):
+            raise InputError(f"The species is {species!r}; it must be human or other.")
+        state.update(
+            deaths_bounds=deaths_bounds,
+            years=state["years"] or 1.0,
+            sex=checked_sex(sex or "total"),
+            species=species,
+            unit=str(unit),
+            labels={str(name): str(value) for name, value in (labels or {}).items()},
+        )
+        state["ages"] = settle_last_group(groups, self, said)
+        first_year = self.deaths is not None and self.ages.bounds[:2] == (0, 1)
+        if infant_deaths is None and first_year and 0 <= state["deaths"][0] < np.inf:
+            state["infant_deaths"] = float(state["deaths"][0])
+            if self.mean_population is not None:
+                said.append(_INFANT_NOTE)
+        said += validate(self)
+        state["notes"] = tuple(dict.fromkeys(said))
+
+    @property
+    def is_human(self) -> bool:
+        """Whether conventions and priors for people apply."""
+        return self.species == "human"
+
+    @property
+    def name(self) -> str:
+        """The values of the naming columns, or `population` if there are none."""
+        return ", ".join(self.labels.values()) or "population"
+
+    @property
+    def mean_population(self) -> Array | None:
+        """The mean number alive in each age group over the period."""
+        if self.population is not None:
+            return self.population
+        if self.population_start is not None and self.population_end is not None:
+            return (self.population_start + self.population_end) / 2
+        return None if self.exposure is None else self.exposure / self.years
+
+    @property
+    def person_years(self) -> Array | None:
+        """Time lived in each group; where nobody was counted, half a unit for each death."""
+        lived = self._counted_person_years
+        if lived is None or self.deaths is None or lived.all():
+            return lived
+        return np.where((lived == 0) & (self.deaths > 0), self.deaths / 2, lived)
+
+    @property
+    def _counted_person_years(self) -> Array | None:
+        if self.exposure is not None:
+            return self.exposure
+        mean = self.mean_population
+        return None if mean is None else mean * self.years
+
+    @property
+    def omega(self) -> float | None:
+        """The first age with nobody left; None if an open last group holds anybody."""
+        counted = self.mean_population
+        last = len(self.ages) - 1 if counted is None else int(np.flatnonzero(counted)[-1])
+        end = self.ages.bounds[last + 1]
+        return end if np.isfinite(end) else None
+
+    def replace(self, **changes: Any) -> "Population":
+        """A checked copy with some of the constructor's arguments changed."""
+        arguments = {field.name: getattr(self, field.name) for field in fields(self)}
+        arguments["age"] = arguments.pop("ages")
+        if unknown := changes.keys() - arguments.keys():
+            raise InputError(f"A population has no {min(unknown)}. It has {', '.join(arguments)}.")
+        derived = _INFANT_NOTE in self.notes or (
+            self.deaths is not None and self.mean_population is None
+        )
+        if derived and changes.get("deaths") is not None:
+            arguments["infant_deaths"] = None
+        if "deaths" in changes:
+            arguments["deaths_bounds"] = None
+        stale = ["The species was taken"] if "species" in changes else []
+        if "infant_deaths" in changes:
+            stale.append(_INFANT_NOTE)
+        arguments["notes"] = [note for note in self.notes if not note.startswith(tuple(stale))]
+        return Population(**arguments | changes)
+
+    def collapse(self, ages: AgeGrid) -> "Population":
+        """The same population in wider age groups, each bound of which is one of the present."""
+        if ages == self.ages:
+            return self
+        columns = collapse_columns(self._columns(), self.ages, ages, self.person_years)
+        cleared: dict[str, Any] = dict.fromkeys(self._columns())
+        kept = {"infant_deaths": self.infant_deaths, "notes": self.notes}
+        return self.replace(age=ages, **cleared | columns | kept)
+
+    def _columns(self) -> dict[str, Array]:
+        names = (*BY_AGE, "deaths_bounds")
+        return {name: values for name in names if (values := getattr(self, name)) is not None}
+
+    def _scalars(self) -> dict[str, float]:
+        return {name: value for name in SCALARS if (value := getattr(self, name)) is not None}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A tidy table, one row an age group."""
+        import pandas as pd
+
+        columns = {name: values for name, values in self._columns().items() if values.ndim == 1}
+        named = any(name.casefold() == "sex" for name in self.labels)
+        sex = {} if named or self.sex == "total" else {"sex": self.sex}
+        return pd.DataFrame(
+            {**self.labels, **sex, "age": self.ages.labels, **columns, **self._scalars()}
+        )
+
+    def to_xarray(self) -> "xr.Dataset":
+        """A Dataset along `age` (lower bounds) that holds everything, and that netCDF can store."""
+        import xarray as xr
+
+        variables: dict[str, Any] = {
+            name: (("age", "bound")[: values.ndim], values.copy())
+            for name, values in self._columns().items()
+        }
+        return xr.Dataset(
+            variables | self._scalars(),
+            coords={"age": self.ages.lower, "age_end": ("age", list(self.ages.bounds[1:]))},
+            attrs={
+                "sex": self.sex,
+                "species": self.species,
+                "unit": self.unit,
+                "labels": json.dumps(self.labels),
+                "notes": json.dumps(self.notes),
+            },
+        )
+
+    @classmethod
+    def from_xarray(cls, dataset: "xr.Dataset") -> "Population":
+        """The population that `to_xarray` stored."""
+        if "age_end" not in dataset.coords or "notes" not in dataset.attrs:
+            raise InputError("This Dataset was not made by Population.to_xarray; give it to read.")
+        names = (*BY_AGE, "deaths_bounds", *SCALARS)
+        values: dict[str, Any] = {name: dataset[name].values for name in names if name in dataset}
+        values |= {name: str(dataset.attrs[name]) for name in ("sex", "species", "unit")}
+        values |= {name: json.loads(dataset.attrs[name]) for name in ("labels", "notes")}
+        return cls(age=AgeGrid(dataset["age"].values, dataset["age_end"].values[-1]), **values)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Population):
+            return NotImplemented
+        return all(
+            np.array_equal(mine, theirs, equal_nan=True)
+            if isinstance(mine, np.ndarray) and isinstance(theirs, np.ndarray)
+            else type(mine) is type(theirs) and mine == theirs
+            for mine, theirs in ((value, getattr(other, key)) for key, value in vars(self).items())
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.ages, self.name, self.sex))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        for values in self._columns().values():
+            values.flags.writeable = False
+
+    def __repr__(self) -> str:
+        labels = self.ages.labels
+        scalars = [f"{name}={value:.12g}" for name, value in self._scalars().items()]
+        return (
+            f"<Population {self.name!r}: {self.species}, {self.sex}, {len(labels)} age groups from "
+            f"{labels[0]} to {labels[-1]}; {', '.join([*self._columns(), *scalars])}>"
+        )
+
+
+def _groups(age: Any) -> Groups:
+    if isinstance(age, Groups):
+        return age
+    if isinstance(age, AgeGrid):
+        return Groups.of(age)
+    if isinstance(age, str) or not isinstance(age, Iterable):
+        raise InputError(f"age is {age!r}; it must be a list of labels or of lower bounds.")
+    return age_groups(tuple(str(label) for label in np.asarray(list(age), dtype=object)))

@@ -1,0 +1,62 @@
+"""Many populations, keyed by the values of their naming columns."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from bayes_le.data.population import Population
+from bayes_le.data.validation import listed
+from bayes_le.errors import InputError
+
+Key = tuple[str, ...]
+
+
+class Populations(Mapping[Key, Population]):
+    """An ordered mapping from the values of the naming columns, as typed, to a `Population`.
+
+    `by` names those columns. `failures` says why each population that is left out was refused,
+    `order` lists all keys, good and bad, and `notes` the assumptions common to the file.
+    Populations with no labels to tell them apart are numbered from 1, under `id`.
+    """
+
+    def __init__(
+        self,
+        populations: Iterable[Population] = (),
+        *,
+        by: Sequence[str] | None = None,
+        failures: Mapping[Key, str] | None = None,
+        order: Iterable[Key] | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        members = list(populations.values() if isinstance(populations, Mapping) else populations)
+        if by is None:
+            by = list(dict.fromkeys(name for member in members for name in member.labels))
+            if members and not by:
+                by = ["id"]
+                members = [one.replace(labels={"id": n}) for n, one in enumerate(members, 1)]
+        self.by = (by,) if isinstance(by, str) else tuple(by)
+        self._members: dict[Key, Population] = {}
+        for member in members:
+            key = tuple(member.labels.get(name, "") for name in self.by)
+            if key in self._members:
+                raise InputError(f"Two populations are named {member.name!r}; labels must differ.")
+            self._members[key] = member
+        self.failures = dict(failures or {})
+        self.order = (*self._members, *self.failures) if order is None else tuple(order)
+        self.notes = tuple(notes)
+
+    def __getitem__(self, key: Any) -> Population:
+        typed = tuple(str(value) for value in (key if isinstance(key, tuple) else (key,)))
+        if typed in self.failures:
+            raise KeyError(f"{', '.join(typed)} was refused: {self.failures[typed]}")
+        return self._members[typed]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._members)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def __repr__(self) -> str:
+        refused = f", and {len(self.failures):,} refused" if self.failures else ""
+        names = listed((" ".join(key) for key in self), 4)
+        return f"<{len(self):,} Populations by {', '.join(self.by)}{refused}: {names}>"

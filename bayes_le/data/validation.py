@@ -1,0 +1,214 @@
+"""The rules that a population's numbers must meet."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_le.data.age_labels import plain
+from bayes_le.errors import InputError
+
+if TYPE_CHECKING:
+    from bayes_le.data.population import Population
+
+Array = NDArray[np.float64]
+
+COUNTS = ("deaths", "population", "population_start", "population_end", "exposure", "dx")
+BY_AGE = (*COUNTS[:-1], "mx", "qx", "lx", "dx", "ax")
+SCALARS = (
+    "births",
+    "infant_deaths",
+    "years",
+    "survivors",
+    "radix",
+    "total_deaths",
+    "net_migration",
+    "under_five_mortality",
+)
+# No real count comes near it, and sums and products below it cannot overflow.
+_LARGEST = 1e18
+_HIGH_AGE = 80
+_SEX_WORDS = {
+    "female": "f female females woman women girls w weiblich frauen femme femmes feminin mujer "
+    "mujeres feminino mulheres femmine kvinnor vrouwen",
+    "male": "m male males man men boys mannlich manner homme hommes masculin hombre hombres "
+    "masculino homens maschi mannen",
+    "total": "t _t b total both both_sexes all all_sexes persons people all_persons insgesamt "
+    "zusammen ensemble ambos_sexos totale totalt",
+}
+_SEXES = {word: sex for sex, words in _SEX_WORDS.items() for word in words.split()}
+
+
+def sex_named(text: str) -> str | None:
+    """`female`, `male` or `total`, if the text is a usual word for one of them."""
+    return _SEXES.get(plain(text).replace(" ", "_"))
+
+
+def checked_sex(text: str) -> str:
+    """The normalised name of a sex."""
+    if sex := sex_named(str(text)):
+        return sex
+    raise InputError(f"The sex {text!r} is not understood. It must be female, male or total.")
+
+
+def checked_array(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+    """A read-only copy of one value an age group."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}.") from None
+    if array.ndim == 0:
+        array = array.reshape(1)
+    if array.shape != shape:
+        raise InputError(
+            f"{name} has shape {array.shape} and there are {shape[0]} age groups; "
+            f"its shape must be {shape}."
+        )
+    array.flags.writeable = False
+    return array
+
+
+def checked_scalar(name: str, value: Any) -> float:
+    """One finite number in the range that its role allows."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} is {value!r}; it must be one number.") from None
+    if not abs(number) < _LARGEST:
+        allowed = f"a finite number below {_LARGEST:g}"
+    elif name in ("births", "years", "radix") and number <= 0:
+        allowed = "more than zero" + (", or left out if unknown" if name == "births" else "")
+    elif name == "under_five_mortality" and not 0 < number < 1:
+        allowed = "a probability between 0 and 1 (divide a figure per 1,000 by 1,000)"
+    elif name != "net_migration" and number < 0:
+        allowed = "zero or more"
+    else:
+        return number
+    raise InputError(f"{name} is {number:.12g}; it must be {allowed}.")
+
+
+class AgeGroupError(InputError):
+    """A fault in one age group, which a reader can trace back to a line of its file."""
+
+    def __init__(self, fault: str, index: int = 0, column: str = "") -> None:
+        super().__init__(f"Row {index + 1}: {fault}")
+        self.fault, self.index, self.column = fault, index, column
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.fault, self.index, self.column)
+
+
+def validate(population: "Population") -> list[str]:
+    """Refuse impossible numbers. Return a sentence for each oddity that is let through."""
+    _check_columns(population)
+    _check_values(population)
+    _check_totals(population)
+    return [*_check_exposure(population), *_check_missing(population)]
+
+
+def _refuse(population: "Population", name: str, wrong: NDArray[np.bool_], allowed: str) -> None:
+    if wrong.any():
+        row = int(wrong.argmax())
+        value = getattr(population, name)[row]
+        shown = "missing" if math.isnan(value) else f"{value:.12g}"
+        age = population.ages.labels[row]
+        raise AgeGroupError(f"{name} at age {age} is {shown}; {allowed}.", row, name)
+
+
+def _check_columns(population: "Population") -> None:
+    if all(getattr(population, name) is None for name in BY_AGE if name != "ax"):
+        raise InputError(
+            "There is nothing by age. Give deaths, population (or population_start and "
+            "population_end, or exposure), mx, qx, lx or dx."
+        )
+    if (population.population_start is None) != (population.population_end is None):
+        absent = "population_end" if population.population_end is None else "population_start"
+        raise InputError(f"{absent} is missing. Give both counts, or one count as population.")
+
+
+def _check_values(population: "Population") -> None:
+    for name in BY_AGE:
+        values = getattr(population, name)
+        if values is None:
+            continue
+        wrong = ~((values >= 0) & (values < _LARGEST))
+        if name == "deaths":
+            wrong &= ~np.isnan(values)
+        elif name == "ax":
+            wrong[-1] &= not np.isnan(values[-1])
+        _refuse(population, name, wrong, "it must be a finite number, zero or more")
+    if population.qx is not None:
+        allowed = "a probability is at most 1 (for rates per 100,000 use --per 100000)"
+        _refuse(population, "qx", population.qx > 1, allowed)
+    if population.ax is not None:
+        wide = population.ax > population.ages.widths
+        _refuse(population, "ax", wide, "it cannot exceed the group's width")
+    if population.lx is not None:
+        rises = np.diff(population.lx, prepend=np.inf) > 0
+        _refuse(population, "lx", rises, "survivors cannot outnumber those of the age before")
+        _refuse(population, "lx", population.lx[:1] == 0, "somebody must be alive at the start")
+
+
+def _check_totals(population: "Population") -> None:
+    births, infant_deaths = population.births, population.infant_deaths
+    if births is not None and infant_deaths is not None and infant_deaths > births:
+        raise InputError(
+            f"infant_deaths is {infant_deaths:.12g} and births is {births:.12g}; infant deaths "
+            "cannot exceed births. Both are totals over the whole period."
+        )
+    counted = population.mean_population
+    if counted is not None and not counted.any():
+        raise InputError("The population is 0 at every age; somebody must be counted.")
+    name = "dx" if population.dx is not None else "deaths"
+    deaths = getattr(population, name)
+    if population.radix is not None and deaths is not None and counted is None:
+        alive = population.radix - (population.survivors or 0)
+        allowed = f"that makes more deaths than survivors, from a radix of {population.radix:.12g}"
+        _refuse(population, name, np.nancumsum(deaths) > alive * (1 + 1e-9), allowed)
+
+
+def _check_exposure(population: "Population") -> list[str]:
+    lived = population._counted_person_years
+    if lived is None or population.deaths is None:
+        return []
+    nobody = (lived == 0) & (population.deaths > 0)
+    if not nobody.any():
+        return []
+    ages = population.ages
+    high = _HIGH_AGE if population.is_human else ages.lower[-1] / 2
+    allowed = "nobody is counted at that age. Correct the population, or use wider age groups"
+    _refuse(population, "deaths", nobody & (ages.lower < high), allowed)
+    return [
+        f"There are deaths and no population at age {_listed(population, nobody)}: "
+        "each of those deaths was given half a unit of time of exposure."
+    ]
+
+
+def _check_missing(population: "Population") -> list[str]:
+    deaths, bounds = population.deaths, population.deaths_bounds
+    if deaths is None:
+        if bounds is not None:
+            raise InputError("deaths_bounds needs deaths, with NaN where a cell is suppressed.")
+        return []
+    missing = np.isnan(deaths)
+    if not missing.any():
+        return []
+    if bounds is None and missing.all():
+        raise InputError("deaths is missing at every age; at least one count is needed.")
+    if bounds is not None:
+        wrong = missing & ((bounds[:, 0] < 0) | (bounds[:, 0] > bounds[:, 1]))
+        _refuse(population, "deaths", wrong, "its bounds must be 0 <= lower <= upper")
+    return [f"Deaths are missing or suppressed, not zero, at age {_listed(population, missing)}."]
+
+
+def _listed(population: "Population", chosen: NDArray[np.bool_]) -> str:
+    labels = population.ages.labels
+    return listed([labels[row] for row in np.flatnonzero(chosen)])
+
+
+def listed(items: Any, most: int = 8) -> str:
+    """The first few items, for a message."""
+    texts = [str(item) if len(str(item)) <= 60 else f"{str(item)[:57]}..." for item in items]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
