@@ -1,1 +1,52 @@
 """The arithmetic of demography, for NumPy arrays and PyTensor tensors alike."""
+
+from bayes_le.demography.ages import AgeGrid
+from bayes_le.demography.infants import infant_ax, infant_rate, infants_implied
+from bayes_le.demography.intercensal import variable_r_e0
+from bayes_le.demography.rao_carey import (
+    DEFAULT_OMEGA,
+    effective_population,
+    implied_survivors,
+    maximum_age,
+    parity_balance,
+    rao_carey_bounds,
+    rao_carey_e0,
+    rao_carey_form,
+    rao_carey_shortened,
+)
+from bayes_le.demography.stationary import Stationarity, stationarity
+from bayes_le.demography.summaries import decompose_gap, lifespan_disparity, stationary_rates
+from bayes_le.demography.table import (
+    Columns,
+    life_table,
+    life_table_from_qx,
+    qx_from_dx,
+    qx_from_lx,
+)
+
+__all__ = [
+    "DEFAULT_OMEGA",
+    "AgeGrid",
+    "Columns",
+    "Stationarity",
+    "decompose_gap",
+    "effective_population",
+    "implied_survivors",
+    "infant_ax",
+    "infant_rate",
+    "infants_implied",
+    "life_table",
+    "life_table_from_qx",
+    "lifespan_disparity",
+    "maximum_age",
+    "parity_balance",
+    "qx_from_dx",
+    "qx_from_lx",
+    "rao_carey_bounds",
+    "rao_carey_e0",
+    "rao_carey_form",
+    "rao_carey_shortened",
+    "stationarity",
+    "stationary_rates",
+    "variable_r_e0",
+]
