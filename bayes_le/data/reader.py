@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_le.data.age_labels import parse_age
 from bayes_le.data.population import Population
 from bayes_le.data.populations import Populations
+from bayes_le.data.typed import pasted, totals
 from bayes_le.data.validation import BY_AGE, SCALARS
 from bayes_le.errors import InputError
 
@@ -17,6 +18,18 @@ def read(
 ) -> Population | Populations:
     """Read one population, or many, from a tidy table."""
     options = {name: value for name, value in options.items() if value is not None}
+    if options.get("net_migration") == "closed":
+        options["net_migration"] = 0
+    if "population" in options:
+        return Population(
+            **totals(options.pop("population"), options.pop("infants", None)), **options
+        )
+    for name in ("mx", "qx", "dx"):
+        if name in options:
+            shape = (options.pop(key, None) for key in ("first_age", "age_width", "decimal"))
+            given = pasted(name, options.pop(name), *shape)
+            given[name] = np.array(given[name]) / options.pop("per", 1)
+            return Population(**given, **options)
     (source,) = sources
     if isinstance(source, Population):
         return source.replace(**options) if options else source
@@ -32,7 +45,7 @@ def read(
     if "age" not in frame:
         raise InputError("There is no age column.")
     for name, value in (where or {}).items():
-        frame = frame[frame[name] == str(value)]
+        frame = frame[frame[name].isin([str(v) for v in np.atleast_1d(value)])]
     roles = [name for name in (*BY_AGE, *SCALARS) if name in frame]
     numbers = {name: frame[name].replace("", "nan").astype(float).to_numpy() for name in roles}
     asked = [by] if isinstance(by, str) else list(by or [])
