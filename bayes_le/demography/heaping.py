@@ -18,7 +18,7 @@ def whipple(counts: ArrayLike, ages: AgeGrid) -> float | None:
 def myers(counts: ArrayLike, ages: AgeGrid) -> float | None:
     """Myers's blended index: the least percentage of people whose last digit is wrong, 0 to 90.
 
-    It uses whole decades from age 10, to 89 or as far as single ages go. None if that is short of 59.
+    It uses whole decades from age 10, as far as 89. None if single ages stop short of 59.
     """
     for end in (90, 80, 70, 60):
         single = _single_ages(counts, ages, 10, end)
