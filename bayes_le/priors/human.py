@@ -58,7 +58,7 @@ def log_rate_prior(ages: AgeGrid, sex: str = "total") -> tuple[Floats, Floats]:
     return mean, covariance
 
 
-def graduate(rates: Floats, sex: str, *, corrections: int = 2) -> Floats:
+def graduate(rates: Floats, sex: str, *, corrections: int = 3) -> Floats:
     """Smooth rates on `SINGLE` whose life table has these `rates` on `ABRIDGED`."""
     target = knots = np.log(rates)
     for _ in range(corrections):
