@@ -1,8 +1,14 @@
 """The arithmetic of demography, for NumPy arrays and PyTensor tensors alike."""
 
 from bayes_le.demography.ages import AgeGrid
+from bayes_le.demography.chiang import chiang_interval
 from bayes_le.demography.infants import infant_ax, infant_rate, infants_implied
-from bayes_le.demography.intercensal import variable_r_e0
+from bayes_le.demography.intercensal import (
+    cohort_survival_e0,
+    cohort_survival_ratios,
+    growth_rates,
+    variable_r_e0,
+)
 from bayes_le.demography.rao_carey import (
     DEFAULT_OMEGA,
     effective_population,
@@ -29,8 +35,12 @@ __all__ = [
     "AgeGrid",
     "Columns",
     "Stationarity",
+    "chiang_interval",
+    "cohort_survival_e0",
+    "cohort_survival_ratios",
     "decompose_gap",
     "effective_population",
+    "growth_rates",
     "implied_survivors",
     "infant_ax",
     "infant_rate",

@@ -84,14 +84,16 @@ def rao_carey_shortened(population: Array, ages: AgeGrid, births: Array, *, omeg
 
 
 def rao_carey_bounds(
-    population: Array, ages: AgeGrid, births: Array, *, omega: str, equation: int
+    population: Array, ages: AgeGrid, births: Array, *, omega: str, equation: int, a0: Array = 0.5
 ) -> tuple[Array, Array]:
-    """The appendix's bounds: the formula if every infant dies (equation 13), and if none does."""
+    """The appendix's bounds: the formula if every infant dies (equation 13), or if none does."""
     all_die, none_die = (
-        rao_carey_e0(population, ages, births, deaths, omega=omega, equation=equation)
+        rao_carey_e0(population, ages, births, deaths, omega=omega, equation=equation, a0=a0)
         for deaths in (births, 0 * births)
     )
-    return all_die, none_die
+    # Infant deaths raise the formula where they only lessen the infants taken out of a group.
+    xp = namespace(all_die)
+    return xp.minimum(all_die, none_die), xp.maximum(all_die, none_die)
 
 
 def parity_balance(population: Array, ages: AgeGrid) -> Array:
@@ -136,7 +138,7 @@ def _weights(ages: AgeGrid, omega: str, equation: int) -> NDArray[np.float64]:
             f"The counts start at age {ages.bounds[0]:g}; the formula needs them from age 0 or 1."
         )
     if equation == 15:
-        return (ages.lower >= 1) * 1.0 if 1 in ages.bounds else np.ones(len(ages))
+        return np.where((ages.lower >= 1) | (1 not in ages.bounds), 1.0, 0.0)
     if not ages.is_single:
         wide = ages.labels[int(np.argmax(ages.widths != 1))]
         raise InputError(f"Equation 8 needs single ages, and one group is {wide}; use equation 15.")

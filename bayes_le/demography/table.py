@@ -102,7 +102,7 @@ def life_table_from_qx(
 
 
 def default_closure(ages: AgeGrid, human: bool) -> str:
-    """The closure of a table without rates: Kannisto for people's open age, else the last hazard."""
+    """The closure without rates: Kannisto for the open age of people, else the last hazard."""
     return "kannisto" if human and ages.is_open and kannisto_groups(ages) else "constant-hazard"
 
 
