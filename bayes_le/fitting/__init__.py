@@ -1,0 +1,1 @@
+"""One population, from a model to a result."""

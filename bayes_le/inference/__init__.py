@@ -1,0 +1,1 @@
+"""From a model and a population to checked posterior draws."""

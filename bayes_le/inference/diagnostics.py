@@ -1,0 +1,103 @@
+"""Whether draws can be trusted, and what to do when they cannot."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_le.demography.backend import Array
+
+R_HAT_LIMIT = 1.01
+LEAST_EFFECTIVE_SIZE = 400
+PARETO_K_LIMIT = 0.7
+
+
+class Failure(NamedTuple):
+    """A check that was not passed."""
+
+    problem: str
+    remedy: str
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """How well the posterior was computed. A figure that the method lacks is `None`.
+
+    Attributes:
+        method: `"nuts"` or `"laplace"`; `"exact"` where nothing was uncertain.
+        r_hat: The largest rank-normalised R-hat, over every unknown and `e0`.
+        ess: The smallest bulk or tail effective sample size; for Laplace, that of the weights.
+        divergences: Divergent transitions after tuning.
+        pareto_k: The Pareto shape of the importance weights.
+        failures: Each check that failed, with its remedy.
+    """
+
+    method: str
+    r_hat: float | None = None
+    ess: float | None = None
+    divergences: int = 0
+    pareto_k: float | None = None
+    failures: tuple[Failure, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        """Whether every check passed."""
+        return not self.failures
+
+    def __str__(self) -> str:
+        if self.method == "exact":
+            return "Nothing was uncertain, so nothing was sampled."
+        if self.method == "laplace":
+            figures = f"Laplace with importance sampling: Pareto k {self.pareto_k:.2f}"
+        else:
+            figures = f"NUTS: R-hat {self.r_hat:.3f}, {self.divergences} divergences"
+        verdict = " ".join(f"FAILED: {f.problem}. {f.remedy}" for f in self.failures)
+        return (
+            f"{figures}, effective sample size {self.ess:,.0f}. {verdict or 'All checks passed.'}"
+        )
+
+
+def diagnose_chains(variables: Mapping[str, Array], divergences: int) -> Diagnostics:
+    """Check Markov chains. Each variable's first two axes are chain and draw."""
+    from arviz_stats.base import array_stats
+
+    r_hats, sizes = {}, {}
+    for name, draws in variables.items():
+        columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
+        columns = columns[np.ptp(columns, axis=(1, 2)) != 0]
+        if len(columns):
+            # R-hat splits each chain itself, but ArviZ wants two to begin with.
+            half = columns.shape[2] // 2
+            split = columns[:, 0, : 2 * half].reshape(-1, 2, half) if len(draws) == 1 else columns
+            r_hats[name] = float(np.nan_to_num(array_stats.rhat(split), nan=np.inf).max())
+            bulk = array_stats.ess(columns, method="bulk")
+            tail = array_stats.ess(columns, method="tail", prob=(0.05, 0.95))
+            sizes[name] = float(np.nan_to_num(np.minimum(bulk, tail)).min())
+    if not r_hats:
+        stuck = Failure("the chains never moved", "Check that the priors allow the data.")
+        return Diagnostics("nuts", np.inf, 0.0, divergences, failures=(stuck,))
+    slowest, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
+    failures = []
+    if divergences:
+        remedy = "Raise target_accept to 0.99; if they remain, narrow the widest prior."
+        failures.append(Failure(f"{divergences} divergences", remedy))
+    if r_hats[slowest] > R_HAT_LIMIT:
+        problem = f"R-hat of {slowest} is {r_hats[slowest]:.3f}, above {R_HAT_LIMIT}"
+        failures.append(Failure(problem, "Run longer: double tune and draws."))
+    failures += _too_few(sizes[scarcest], f" of {scarcest}", "Raise draws.")
+    return Diagnostics("nuts", r_hats[slowest], sizes[scarcest], divergences, None, tuple(failures))
+
+
+def diagnose_weights(pareto_k: float, effective_size: float) -> Diagnostics:
+    """Check an importance sample."""
+    remedy = "The approximation does not suit these data: use the method nuts."
+    failures = _too_few(effective_size, "", remedy)
+    if not pareto_k < PARETO_K_LIMIT:
+        failures.insert(0, Failure(f"Pareto k is {pareto_k:.2f}, above {PARETO_K_LIMIT}", remedy))
+    return Diagnostics("laplace", ess=effective_size, pareto_k=pareto_k, failures=tuple(failures))
+
+
+def _too_few(size: float, of: str, remedy: str) -> list[Failure]:
+    problem = f"effective sample size{of} is {size:.0f}, below {LEAST_EFFECTIVE_SIZE}"
+    return [] if size >= LEAST_EFFECTIVE_SIZE else [Failure(problem, remedy)]

@@ -1,0 +1,154 @@
+"""A Laplace approximation with scales integrated out.
+
+A joint mode over a scale and what it scales sits in the neck of a funnel. So each scale goes on a
+grid, each node gets its own Gaussian by Gauss–Newton, and the nodes are weighted by their evidence.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.special import softmax
+
+from bayes_le.demography.backend import Array
+from bayes_le.models.distributions import Distribution
+from bayes_le.models.numpy_graph import Trace, trace_at, trace_start
+from bayes_le.models.program import Mixture, Program
+
+Scales: TypeAlias = dict[str, Array]
+"""For each site that is a scale mixture, its scale at every node."""
+
+_STEP = 1e-6
+_LENGTHS = np.array([1.0, 0.6, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-5, 0.0])
+_SETTLED = 0.02  # log density still to gain, below which one last step is enough
+_NEGLIGIBLE = 8.0  # log evidence behind the best node
+
+
+class _Local(NamedTuple):
+    """The quadratic that fits the log density at each node's current point."""
+
+    step: Array
+    gain: Array
+    peak: Array
+    precision: Array
+    skews: list[tuple[Array, Array]]
+
+    def evidence(self) -> Array:
+        return self.peak - 0.5 * np.linalg.slogdet(self.precision)[1]
+
+
+def approximate(program: Program) -> Mixture:
+    """Gaussians that cover the posterior. Raises `LinAlgError` where no mode can be found."""
+    own = program.approximate()
+    if own is not None:
+        return own
+    start = trace_start(program)
+    scales, log_prior = _grid(start)
+    points = start.point()[None]
+    with np.errstate(all="ignore"):
+        if scales:
+            points, scales, log_prior = _likely_nodes(program, points, scales, log_prior)
+        points, local = _climb(program, points, scales)
+    factors = np.linalg.inv(np.linalg.cholesky(local.precision)).mT
+    means = points + _skew_shift(local, factors)
+    weights = softmax(log_prior + local.evidence())
+    if not (np.isfinite(means).all() and np.isfinite(weights).all()):
+        raise np.linalg.LinAlgError("the log density is not finite at its mode")
+    return Mixture(weights, means, factors)
+
+
+def _grid(trace: Trace) -> tuple[Scales, Array]:
+    """Every combination of the sites' scales, and its log prior weight."""
+    scales: Scales = {}
+    log_prior = np.zeros(1)
+    for name, site in trace.sites.items():
+        if (grid := site.distribution.scales()) is not None:
+            nodes, log_weights = grid
+            scales = {k: np.repeat(v, len(nodes), axis=0) for k, v in scales.items()}
+            scales[name] = nodes[np.tile(np.arange(len(nodes)), len(log_prior))]
+            log_prior = np.add.outer(log_prior, log_weights).ravel()
+    return scales, log_prior
+
+
+def _likely_nodes(
+    program: Program, point: Array, scales: Scales, log_prior: Array
+) -> tuple[Array, Scales, Array]:
+    """Score the whole grid from one node's mode, and keep the nodes that matter."""
+    best = int(np.argmax(log_prior))
+    for _ in range(4):
+        point, _ = _climb(program, point, {k: v[[best]] for k, v in scales.items()})
+        local = _expand(program, point, scales)
+        evidence = log_prior + local.evidence()
+        previous, best = best, int(np.argmax(evidence))
+        if evidence[best] - evidence[previous] < _NEGLIGIBLE:
+            break
+    keep = evidence > evidence[best] - _NEGLIGIBLE
+    if not keep.any():
+        raise np.linalg.LinAlgError("the log density is not finite at its mode")
+    points = point + np.clip(local.step[keep], -2, 2)
+    return points, {k: v[keep] for k, v in scales.items()}, log_prior[keep]
+
+
+def _climb(program: Program, points: Array, scales: Scales) -> tuple[Array, _Local]:
+    """Every node's mode at once, by Gauss–Newton with a line search."""
+    for _ in range(100):
+        local = _expand(program, points, scales)
+        if local.gain.max() < _SETTLED:
+            return points + local.step, local
+        trials = points[:, None] + _LENGTHS[:, None] * local.step[:, None]
+        trace = trace_at(program, trials)
+        height = sum(trace.sites[k].log_density(d) for k, d in _given(trace, scales).items())
+        choice = np.argmax(np.where(np.isnan(height), -np.inf, height), axis=1)
+        if not np.any(_LENGTHS[choice] * local.gain > _SETTLED * _LENGTHS[-3]):
+            break
+        points = trials[np.arange(len(points)), choice]
+    return points, local
+
+
+def _given(trace: Trace, scales: Scales) -> dict[str, Distribution]:
+    return {
+        name: site.distribution.given(scales[name][:, None])
+        if name in scales
+        else site.distribution
+        for name, site in trace.sites.items()
+    }
+
+
+def _expand(program: Program, points: Array, scales: Scales) -> _Local:
+    """Gradient and Gauss–Newton precision, from one batched run of the model."""
+    size = points.shape[-1]
+    trace = trace_at(program, points[:, None] + _STEP * np.eye(size + 1, size, k=-1))
+    height, precision, skews = np.zeros(trace.batch), np.zeros((size, size)), []
+    for name, distribution in _given(trace, scales).items():
+        site = trace.sites[name]
+        height = height + site.log_density(distribution)
+        predictor, weight, skew = distribution.curvature(site.value)
+        if np.ndim(predictor) == len(site.dims):
+            continue  # depends on no unknown
+        if np.ndim(predictor) == 2:
+            predictor, weight = predictor[..., None], np.asarray(weight)[..., None]
+            skew = None if skew is None else skew[..., None]
+        jacobian = (predictor[:, 1:] - predictor[:, :1]) / _STEP
+        weight = weight[:, :1] if np.ndim(weight) == 3 else np.atleast_1d(weight)
+        if weight.shape[-1] == 1:
+            precision = precision + weight * (jacobian @ jacobian.mT)
+        else:
+            precision = precision + (jacobian * weight) @ jacobian.mT
+        if skew is not None:
+            skews.append((jacobian, skew[:, 0]))
+    # The last term cancels the forward difference's bias, which is large where counts are.
+    gradient = (height[:, 1:] - height[:, :1]) / _STEP
+    precision = np.broadcast_to(precision, (len(gradient), size, size))
+    gradient += 0.5 * _STEP * np.diagonal(precision, axis1=-2, axis2=-1)
+    step = np.linalg.solve(precision, gradient[..., None])[..., 0]
+    gain = 0.5 * (gradient * step).sum(axis=-1)
+    return _Local(step, gain, height[:, 0] + gain, precision, skews)
+
+
+def _skew_shift(local: _Local, factors: Array) -> Array:
+    """From the mode to the mean, to first order: few deaths skew a log rate to the left."""
+    pull = np.zeros(local.step.shape)
+    for jacobian, skew in local.skews:
+        variance = ((factors.mT @ jacobian) ** 2).sum(axis=-2)
+        # Past a variance of 1 the expansion overshoots.
+        pull += (jacobian @ (0.5 * skew * np.minimum(variance, 1))[..., None])[..., 0]
+    return (factors @ (factors.mT @ pull[..., None]))[..., 0]

@@ -1,0 +1,61 @@
+"""How a posterior is to be computed."""
+
+import secrets
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from bayes_le.errors import InputError
+
+METHODS = ("auto", "nuts", "laplace")
+SAMPLERS = ("nutpie", "pymc")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The settings that `estimate`, `compare` and `Model.fit` share. See `estimate`."""
+
+    seed: int = field(default_factory=lambda: secrets.randbelow(2**31))
+    level: float = 0.95
+    method: str = "auto"
+    sampler: str = "nutpie"
+    draws: int = 1000
+    tune: int = 1000
+    chains: int = 4
+    target_accept: float = 0.9
+    cores: int | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        for name, allowed in (("method", METHODS), ("sampler", SAMPLERS)):
+            if getattr(self, name) not in allowed:
+                raise InputError(f"{name} is {getattr(self, name)!r}; use {', '.join(allowed)}.")
+        for name, least in (("seed", 0), ("draws", 10), ("tune", 10), ("chains", 1), ("cores", 1)):
+            value = getattr(self, name)
+            if value is not None and not (
+                isinstance(value, Integral) and least <= int(value) < 2**63
+            ):
+                raise InputError(
+                    f"{name} is {value!r}; it must be a whole number, {least} or more."
+                )
+        check_share("level", self.level)
+        check_share("target_accept", self.target_accept)
+
+    @classmethod
+    def given(cls, **settings: Any) -> "Options":
+        """Options from keywords, where `None` means the default."""
+        known = [f.name for f in fields(cls)]
+        for name in settings:
+            if name not in known:
+                raise InputError(f"There is no option {name!r}; there are {', '.join(known)}.")
+        settings = {name: value for name, value in settings.items() if value is not None}
+        # Naming a NUTS sampler is asking for NUTS.
+        if "sampler" in settings and settings.get("method", "auto") == "auto":
+            settings["method"] = "nuts"
+        return cls(**settings)
+
+
+def check_share(name: str, value: object) -> None:
+    """Refuse anything but a probability."""
+    if not (isinstance(value, Real) and 0 < float(value) < 1):
+        raise InputError(f"{name} is {value!r}; it must lie between 0 and 1, such as 0.95.")

@@ -1,0 +1,208 @@
+"""The classical life table, with its death rates uncertain."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from bayes_le.data import Population
+from bayes_le.demography import life_table
+from bayes_le.demography.backend import Array, namespace
+from bayes_le.errors import InputError
+from bayes_le.models.base import Model
+from bayes_le.models.distributions import Normal
+from bayes_le.models.graph import Graph
+from bayes_le.models.hazard import log_hazard, review_hazard
+from bayes_le.models.likelihoods import CensoredPoisson, GammaPoisson, Poisson
+from bayes_le.models.program import RADIX, Derived, Program, table_columns
+from bayes_le.priors import Between
+from bayes_le.priors.hazard import hazard_prior
+from bayes_le.priors.measurement import LARGEST_RATIO, check_spread
+from bayes_le.priors.values import Uncertain, check_positive, describe, is_pymc
+
+_SCATTER = Between(0.02, 0.4, 0.95)
+
+
+@dataclass(frozen=True)
+class LifeTable(Model):
+    """The posterior of a period life table, from deaths and exposure by age.
+
+    By default deaths and exposure are taken as complete, so the interval is that of chance alone.
+
+    Attributes:
+        death_registration: The share of deaths that are registered; or a mapping from the first
+            age of each broad group to its share, as in `{0: Between(0.6, 0.9), 5: 0.95}`.
+        coverage: Reported exposure ÷ true exposure, shared by all ages.
+        coverage_by_age: Standard deviation of each age group's own log error in exposure.
+        overdispersion: The coefficient of variation of deaths beyond Poisson noise. `True` learns
+            it, from a prior between 0.02 and 0.4.
+        ax: The rule for time lived by those who die, as in `bayes_le.life_table`.
+        closure: The rule for the last age group, likewise.
+    """
+
+    name: ClassVar[str] = "life-table"
+
+    death_registration: Uncertain | Mapping[float, Uncertain] = 1.0
+    coverage: Uncertain = 1.0
+    coverage_by_age: float = 0.0
+    overdispersion: Uncertain | bool = False
+    ax: str = "default"
+    closure: str = "default"
+
+    def __post_init__(self) -> None:
+        shares = self.death_registration
+        for share in shares.values() if isinstance(shares, Mapping) else [shares]:
+            check_positive("death_registration", share, at_most=LARGEST_RATIO)
+        check_positive("coverage", self.coverage, at_most=LARGEST_RATIO)
+        check_spread("coverage_by_age", self.coverage_by_age)
+        if not isinstance(self.overdispersion, bool):
+            check_positive("overdispersion", self.overdispersion)
+
+    def _bind(self, population: Population) -> Program:
+        return _LifeTableProgram(self, population)
+
+
+class _LifeTableProgram(Program):
+    def __init__(self, model: LifeTable, population: Population) -> None:
+        super().__init__(model, population)
+        ages = population.ages
+        self.deaths, self.exposure = self._deaths_and_exposure()
+        self.prior = hazard_prior(ages, population.sex, population.is_human)
+        self.seen = np.isfinite(self.deaths) & (self.exposure > 0)
+        if not self.seen.any():
+            raise InputError("No age group has both a count of deaths and some exposure.")
+        self.censored = np.zeros(len(ages), dtype=bool)
+        if population.deaths_bounds is not None:
+            small = population.deaths_bounds[:, 1] <= CensoredPoisson.MOST
+            self.censored = np.isnan(self.deaths) & (self.exposure > 0) & small
+        self.registration = self._registration()
+        self.scatter = _SCATTER if model.overdispersion is True else model.overdispersion
+        given_ax = model.ax == "default" and population.ax is not None
+        self.ax = population.ax if given_ax else model.ax
+        self._table(np.exp(self.prior.mean))  # an unknown rule is refused before any compiling
+
+        self.coords = {"age": ages.lower}
+        self.observed_dim = "age" if self.seen.all() else "observed_age"
+        self.coords[self.observed_dim] = ages.lower[self.seen]
+        if self.censored.any():
+            self.coords["suppressed_age"] = ages.lower[self.censored]
+        self.inputs = {
+            "log_registered_rate": "deaths",
+            "coverage": "census coverage",
+            "exposure_error": "age counts",
+            **dict.fromkeys(self.registration, "death registration"),
+        }
+        self._state_assumptions(given_ax)
+
+    def generate(self, graph: Graph) -> None:
+        shares = [graph.uncertain(name, prior) for name, (prior, _) in self.registration.items()]
+        coverage = graph.uncertain("coverage", self.model.coverage)
+        xp = namespace(coverage)
+        # The log of registered rate ÷ true rate.
+        bias = -xp.log(coverage)[..., None]
+        for share, (_, band) in zip(shares, self.registration.values(), strict=True):
+            bias = bias + xp.log(share)[..., None] * graph.data(f"band_{band.argmax()}", band)
+        if self.model.coverage_by_age:
+            sd = graph.data("coverage_by_age", np.float64(self.model.coverage_by_age))
+            bias = bias - graph.latent("exposure_error", Normal(0.0, sd), ("age",))
+        # The registered rate is the latent one, because it is what many deaths pin down.
+        log_rate = log_hazard(
+            graph, "log_registered_rate", self.prior, self.deaths, self.exposure, bias
+        )
+        graph.record("log_mx", log_rate - bias, ("age",))
+
+        log_mean = self._log_mean(graph, log_rate, self.observed_dim, self.seen)
+        likelihood: Poisson | GammaPoisson = Poisson(log_mean)
+        if self.scatter is not False:
+            scatter = graph.uncertain("overdispersion", self.scatter)
+            likelihood = GammaPoisson(log_mean, scatter[..., None])
+        graph.observe("deaths", likelihood, self.deaths[self.seen], (self.observed_dim,))
+        if self.censored.any():
+            assert self.population.deaths_bounds is not None
+            limits = graph.data("suppressed_limits", self.population.deaths_bounds[self.censored].T)
+            log_mean = self._log_mean(graph, log_rate, "suppressed_age", self.censored)
+            within = CensoredPoisson(log_mean, limits[0], limits[1])
+            graph.observe("suppressed", within, np.ones(self.censored.sum()), ("suppressed_age",))
+
+    def derive(self, values: Mapping[str, Array]) -> Derived:
+        return table_columns(self._table(namespace(values["log_mx"]).exp(values["log_mx"])))
+
+    def review(self, posterior: Mapping[str, Array]) -> None:
+        self.warnings += review_hazard(self.population, posterior, np.nansum(self.deaths))
+
+    def _table(self, mx: Array) -> Array:
+        population = self.population
+        return life_table(
+            mx,
+            population.ages,
+            sex=population.sex,
+            human=population.is_human,
+            ax=self.ax,
+            closure=self.model.closure,
+            radix=RADIX,
+        )
+
+    def _log_mean(self, graph: Graph, log_rate: Array, dim: str, cells: Array) -> Array:
+        if not cells.all():
+            log_rate = log_rate[..., graph.data(f"{dim}_index", np.flatnonzero(cells), (dim,))]
+        return log_rate + graph.data(f"log_exposure_by_{dim}", np.log(self.exposure[cells]), (dim,))
+
+    def _deaths_and_exposure(self) -> tuple[Array, Array]:
+        population = self.population
+        deaths, exposure = population.deaths, population.person_years
+        if deaths is None and exposure is not None and population.mx is not None:
+            self.assumptions.append("Deaths were taken to be mx times exposure.")
+            deaths = population.mx * exposure
+        if deaths is None or exposure is None:
+            missing = "deaths" if deaths is None else "population or exposure"
+            raise InputError(
+                f"The life-table model needs a column {missing}. Rates alone carry no uncertainty: "
+                "life-table gives their table. For deaths alone, use the cohort model."
+            )
+        return deaths, exposure
+
+    def _registration(self) -> dict[str, tuple[Uncertain, Array]]:
+        """Each share's name, its prior, and the ages that it covers."""
+        shares, lower = self.model.death_registration, self.population.ages.lower
+        if not isinstance(shares, Mapping):
+            return {"death_registration": (shares, np.ones(len(lower)))}
+        starts = sorted(shares)
+        if not starts or starts[0] != lower[0] or not set(starts) <= set(lower):
+            raise InputError(
+                f"death_registration's groups begin at {starts}; each must begin where an age "
+                f"group does, and the first at {lower[0]:g}."
+            )
+        band = np.searchsorted(starts, lower, side="right") - 1
+        return {
+            f"death_registration_{age:g}": (shares[age], (band == index) * 1.0)
+            for index, age in enumerate(starts)
+        }
+
+    def _state_assumptions(self, given_ax: bool) -> None:
+        model, labels = self.model, np.array(self.population.ages.labels)
+        ratios = {name: prior for name, (prior, _) in self.registration.items()}
+        ratios["coverage"] = model.coverage
+        said = [
+            f"{k.replace('_', ' ')} {describe(v)}"
+            for k, v in ratios.items()
+            if is_pymc(v) or v != 1
+        ]
+        if model.coverage_by_age:
+            said.append(f"each age's exposure within {model.coverage_by_age:.1%}")
+        self.assumptions += [
+            self.prior.description,
+            f"Counted ÷ true: {'; '.join(said)}."
+            if said
+            else "Deaths and exposure are taken as complete: the interval is for chance alone.",
+            f"The ax rule is {'as given' if given_ax else model.ax}, and the closure is "
+            f"{'1/m' if model.closure == 'default' else model.closure}.",
+        ]
+        if self.scatter is not False:
+            self.assumptions.append(f"Overdispersion is {describe(self.scatter)}.")
+        if self.censored.any():
+            ages = ", ".join(labels[self.censored])
+            self.assumptions.append(f"Deaths at ages {ages} are known only to lie within limits.")
+        if (unseen := ~self.seen & ~self.censored).any():
+            ages = ", ".join(labels[unseen])
+            self.assumptions.append(f"Ages {ages} have no data; their rates follow from the rest.")

@@ -1,0 +1,130 @@
+"""The Rao–Carey formula, with its inputs uncertain."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayes_le.data import Population
+from bayes_le.demography import DEFAULT_OMEGA, rao_carey_e0, rao_carey_form
+from bayes_le.demography.backend import Array
+from bayes_le.deterministic import rao_carey
+from bayes_le.errors import BayesLEWarning, InputError
+from bayes_le.models.base import Model
+from bayes_le.models.births import Births
+from bayes_le.models.counts import AgeCounts, stated
+from bayes_le.models.graph import Graph
+from bayes_le.models.program import Derived, Program
+from bayes_le.priors import Measurement, Unknown
+from bayes_le.priors.values import Uncertain, check_positive
+
+FORMULA_ONLY = (
+    "This is the value of the Rao–Carey formula, which is life expectancy only in a stationary "
+    "population. Its interval covers errors in the inputs, not the formula's own error, which is "
+    "often decades: `compare` measures that."
+)
+
+
+@dataclass(frozen=True)
+class RaoCarey(Model):
+    """The posterior of the formula's value, from age counts, births and infant deaths.
+
+    Attributes:
+        births: Births over the whole period. By default the data's registered count, or unknown if
+            there is none. A number, a `Between`, a PyMC distribution or `Unknown()` replaces it.
+        measurement: How the reported counts differ from the true ones.
+        infant_count: Whether the count of infants informs births.
+        omega: The parity of ω, `"even"` or `"odd"`. By default as the counts show, else odd.
+        equation: 8 or 15. By default 8 on single ages, and otherwise 15.
+        weights: Of the first count and the second, in the effective population.
+    """
+
+    name: ClassVar[str] = "rao-carey"
+
+    births: Uncertain | Unknown | None = None
+    measurement: Measurement = field(default_factory=Measurement)
+    infant_count: bool = True
+    omega: str | None = None
+    equation: int | None = None
+    weights: tuple[float, float] = (1.0, 1.0)
+
+    def __post_init__(self) -> None:
+        if self.births is not None and not isinstance(self.births, Unknown):
+            check_positive("births", self.births)
+        if not isinstance(self.measurement, Measurement):
+            raise InputError(f"measurement is {self.measurement!r}; give a priors.Measurement.")
+        if np.shape(self.weights) != (2,) or min(self.weights) < 0 or not sum(self.weights) > 0:
+            raise InputError(f"weights is {self.weights!r}; give two that are not negative.")
+
+    def _bind(self, population: Population) -> Program:
+        return _RaoCareyProgram(self, population)
+
+
+class _RaoCareyProgram(Program):
+    def __init__(self, model: RaoCarey, population: Population) -> None:
+        super().__init__(model, population)
+        if population.mean_population is None:
+            raise InputError(
+                "The rao-carey model needs a column population, or population_start and "
+                "population_end, or exposure."
+            )
+        self.counts = AgeCounts(population, model.measurement, model.weights)
+        self.births = Births(population, model.births, self.counts, model.infant_count)
+        equation, parity = rao_carey_form(population.ages, population.mean_population)
+        self.equation = equation if model.equation is None else model.equation
+        self.omega = model.omega or parity or DEFAULT_OMEGA
+        self.both_parities = parity is None
+        # A grid that the formula cannot use is refused here, before any compiling.
+        self._formula(population.mean_population, 1.0, 0.0, self.omega)
+
+        self.coords = {"age": population.ages.lower, **self.counts.coords}
+        self.warnings.append(FORMULA_ONLY)
+        self.conflicts += self.births.conflicts()
+        ratios = [*self.births.ratios, "coverage", *["infant_coverage"] * self.counts.has_infants]
+        unknown = " The last age leaves the parity unknown; both are given." * self.both_parities
+        self.assumptions += [
+            f"Equation {self.equation}, {self.omega} ω.{unknown}",
+            *self.births.assumptions,
+            *stated(model.measurement, *ratios),
+            *self.counts.assumptions,
+        ]
+        self.inputs = {
+            "births": "births",
+            "infant_deaths": "infant deaths",
+            "coverage": "census coverage",
+            "heaping": "age heaping",
+            **{f"log_expected_{name}": "age counts" for name in self.counts.reported},
+        }
+
+    def generate(self, graph: Graph) -> None:
+        self.counts.generate(graph)
+        self.births.generate(graph)
+
+    def derive(self, values: Mapping[str, Array]) -> Derived:
+        true = self.counts.true(values)
+        inputs = true["population"], values["births"], values["infant_deaths"]
+        derived: Derived = {"e0": ((), self._formula(*inputs, self.omega))}
+        for parity in ("even", "odd") if self.both_parities else ():
+            derived[f"e0_{parity}"] = (), self._formula(*inputs, parity)
+        return derived | {name: (("age",), counts) for name, counts in true.items()}
+
+    def review(self, posterior: Mapping[str, Array]) -> None:
+        medians: dict[str, Any] = {k: np.median(posterior[k]) for k in ("births", "infant_deaths")}
+        typical = self.population.replace(**medians)
+        with warnings.catch_warnings(action="ignore", category=BayesLEWarning):
+            formula = rao_carey(typical, omega=self.omega, equation=self.equation)
+        self.warnings += formula.attrs["warnings"]
+
+    def _formula(self, counts: Array, births: Array, infant_deaths: Array, omega: str) -> Array:
+        years, ages = self.population.years, self.population.ages
+        return rao_carey_e0(
+            counts,
+            ages,
+            births / years,
+            infant_deaths / years,
+            omega=omega,
+            equation=self.equation,
+            a0=self.births.a0,
+        )

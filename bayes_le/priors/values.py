@@ -1,0 +1,121 @@
+"""What a user believes about one positive quantity."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from statistics import NormalDist
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_le.errors import InputError
+
+
+@dataclass(frozen=True)
+class Between:
+    """A quantity that lies between `lower` and `upper`.
+
+    By default it is uniform on that range and never outside it. With a `probability` below 1 it
+    is log-normal, and the range is its central interval of that probability.
+    """
+
+    lower: float
+    upper: float
+    probability: float = 1.0
+
+    def __post_init__(self) -> None:
+        limits = (self.lower, self.upper, self.probability)
+        if not all(isinstance(x, Real) and math.isfinite(x) for x in limits):
+            raise InputError(f"{self!r}: the limits and the probability must be finite numbers.")
+        if not self.lower < self.upper:
+            raise InputError(
+                f"{self!r}: the lower limit must be below the upper. "
+                "For a value that is known exactly, give the number itself."
+            )
+        if not 0 < self.probability <= 1:
+            raise InputError(f"{self!r}: the probability must be above 0 and at most 1.")
+        if self.probability < 1 and self.lower <= 0:
+            raise InputError(f"{self!r}: with a probability, the lower limit must be above 0.")
+
+    def __str__(self) -> str:
+        span = f"between {number(self.lower)} and {number(self.upper)}"
+        if self.probability == 1:
+            return f"uniform {span}"
+        return f"{span} with probability {self.probability:g}"
+
+    def log_moments(self) -> tuple[float, float]:
+        """The mean and standard deviation of the quantity's logarithm."""
+        low, high = math.log(self.lower), math.log(self.upper)
+        if self.probability < 1:
+            z = NormalDist().inv_cdf((1 + self.probability) / 2)
+            return (low + high) / 2, (high - low) / (2 * z)
+        width = self.upper - self.lower
+        mean = (self.upper * high - self.lower * low) / width - 1
+        variance = 1 - self.lower * self.upper * ((high - low) / width) ** 2
+        return mean, math.sqrt(max(variance, 0.0))
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A quantity to be inferred from the other data alone."""
+
+    def __str__(self) -> str:
+        return "unknown"
+
+
+Uncertain: TypeAlias = float | Between | Any
+"""A number known exactly, a `Between`, or an unnamed PyMC distribution (`pm.Beta.dist(...)`)."""
+
+
+def is_pymc(prior: object) -> bool:
+    """Whether `prior` is a PyMC distribution, told without importing PyMC."""
+    return type(prior).__module__.startswith("pytensor")
+
+
+def check_positive(name: str, prior: Uncertain, *, at_most: float = math.inf) -> None:
+    """Refuse a prior that is of no known kind, or that reaches outside (0, `at_most`]."""
+    if is_pymc(prior):
+        if prior.ndim != 0 or prior.owner is None:
+            raise InputError(f"{name} must be one distribution, such as pm.LogNormal.dist(0, 0.1).")
+        return
+    if isinstance(prior, Between):
+        lower, upper = prior.lower, prior.upper
+    elif isinstance(prior, Real) and not isinstance(prior, bool):
+        lower = upper = float(prior)
+    else:
+        raise InputError(
+            f"{name} is {prior!r}; give a number, Between(lower, upper) or a PyMC distribution."
+        )
+    if not (lower > 0 and upper <= at_most and math.isfinite(upper)):
+        limit = (
+            "" if math.isinf(at_most) else f" and at most {at_most:g} (a ratio, not a percentage)"
+        )
+        raise InputError(f"{name} is {describe(prior)}; it must be above 0{limit}.")
+
+
+def draw(prior: Uncertain, rng: np.random.Generator, size: int) -> NDArray[np.float64]:
+    """Random values from a prior."""
+    if is_pymc(prior):
+        import pymc as pm
+
+        return np.reshape(pm.draw(prior, size, random_seed=rng), size)
+    if not isinstance(prior, Between):
+        return np.full(size, float(prior))
+    if prior.probability == 1:
+        return rng.uniform(prior.lower, prior.upper, size)
+    return rng.lognormal(*prior.log_moments(), size)
+
+
+def describe(prior: Uncertain | Unknown) -> str:
+    """A prior in words."""
+    if is_pymc(prior):
+        from pymc.printing import str_for_dist
+
+        return str(str_for_dist(prior))
+    return f"exactly {number(float(prior))}" if isinstance(prior, Real) else str(prior)
+
+
+def number(value: float) -> str:
+    """A count or a ratio as one would write it in a sentence."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -1,0 +1,1 @@
+"""Fits and comparisons, their summaries, and their files."""

@@ -1,0 +1,125 @@
+"""The Rao–Carey formula beside a life-table posterior."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_le.data import Population
+from bayes_le.demography.backend import Array
+from bayes_le.results import storage
+from bayes_le.results.fit import Fit, flat_draws
+from bayes_le.results.intervals import interval_columns, summarise
+
+
+class Comparison:
+    """The formula's posterior, a life table's, their difference, and its causes.
+
+    Attributes:
+        fits: The fits behind it: `rao_carey`, `life_table` and, as a third estimate, `census`.
+            With no deaths by age, `life_table` is the census model's.
+        posterior: Joint draws of those, of `error` (the formula less the life table), and of the
+            parts that add up to it: `arithmetic`, `growth` (with two counts) and `rest`.
+        tolerance: The size of error that `probability_within` takes as negligible by default.
+    """
+
+    def __init__(
+        self,
+        fits: Mapping[str, Fit],
+        posterior: xr.Dataset,
+        tolerance: float,
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        self.fits, self.posterior, self.tolerance = dict(fits), posterior, tolerance
+        self._notes = notes
+
+    @property
+    def population(self) -> Population:
+        """The data."""
+        return self.fits["rao_carey"].population
+
+    @property
+    def level(self) -> float:
+        """The default probability of its intervals."""
+        return self.fits["rao_carey"].level
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this comparison."""
+        return self.fits["rao_carey"].seed
+
+    @property
+    def status(self) -> str:
+        """`ok`, or what is wrong with any of its fits."""
+        wrong = [f"{fit.model}: {fit.status}" for fit in self.fits.values() if fit.status != "ok"]
+        return "; ".join(wrong) or "ok"
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Everything that was assumed for the user."""
+        shared = self.population.notes
+        return (*shared, *self._notes, *self._by_model("assumptions", shared))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every reason for doubt."""
+        return self._by_model("warnings")
+
+    def draws(self, name: str = "error") -> Array:
+        """One quantity's draws."""
+        return flat_draws(self.posterior, name)
+
+    def probability_within(self, tolerance: float | None = None) -> float:
+        """P(|error| < tolerance)."""
+        limit = self.tolerance if tolerance is None else tolerance
+        return float(np.mean(np.abs(self.draws()) < limit))
+
+    def summary(self, level: float | None = None) -> pd.DataFrame:
+        """Each estimate, the error and its parts: median, equal-tailed interval, mean and SD."""
+        quantities = {str(name): self.draws(str(name)) for name in self.posterior}
+        return summarise(quantities, self.level if level is None else level)
+
+    def to_frame(self, level: float | None = None) -> pd.DataFrame:
+        """One row, with the naming columns first. What could not be computed is NaN."""
+        return pd.DataFrame([self.population.labels | self._row(level)])
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write one netCDF file, which `bayes_le.load` opens."""
+        groups, records = {"posterior": self.posterior}, {}
+        for role, fit in self.fits.items():
+            _, records[role], own = fit._stored()
+            groups |= {f"{role}/{name}": dataset for name, dataset in own.items()}
+        record = {"fits": records, "tolerance": self.tolerance, "notes": self._notes}
+        return storage.write(path, storage.Stored("comparison", record, groups))
+
+    def _row(self, level: float | None = None) -> dict[str, Any]:
+        row: dict[str, Any] = {}
+        for name in ("rao_carey", "life_table", "error", "census", "arithmetic", "growth", "rest"):
+            draws = self.draws(name) if name in self.posterior else np.array([np.nan])
+            row |= interval_columns(name, draws, self.level if level is None else level)
+        return row | {
+            "p_within_tolerance": self.probability_within(),
+            "reference": self.fits["life_table"].model,
+            "status": self.status,
+        }
+
+    def _by_model(self, attribute: str, skip: tuple[str, ...] = ()) -> tuple[str, ...]:
+        return tuple(
+            f"{fit.model}: {sentence}"
+            for fit in self.fits.values()
+            for sentence in getattr(fit, attribute)
+            if sentence not in skip
+        )
+
+    @classmethod
+    def _from_stored(cls, stored: storage.Stored) -> "Comparison":
+        fits = {
+            role: Fit._from_stored(storage.Stored("fit", record, stored.under(role)))
+            for role, record in stored.record["fits"].items()
+        }
+        notes = tuple(stored.record["notes"])
+        return cls(fits, stored.groups["posterior"], stored.record["tolerance"], notes)

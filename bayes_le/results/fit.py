@@ -1,0 +1,174 @@
+"""One population's posterior."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_le.data import Population
+from bayes_le.demography import Columns
+from bayes_le.demography.backend import Array
+from bayes_le.errors import InputError
+from bayes_le.inference.diagnostics import Diagnostics
+from bayes_le.inference.stack import to_inference_data
+from bayes_le.results import storage
+from bayes_le.results.intervals import interval, interval_columns, summarise
+from bayes_le.results.record import Record
+from bayes_le.results.variance import variance_shares
+
+
+class Fit:
+    """A model's posterior for one population, with its data, priors, checks and seed."""
+
+    def __init__(
+        self, population: Population, groups: Mapping[str, xr.Dataset], record: Record
+    ) -> None:
+        self.population = population
+        self._groups = dict(groups)
+        self._record = record
+
+    @property
+    def model(self) -> str:
+        """The model's name."""
+        return self._record.model
+
+    @property
+    def method(self) -> str:
+        """How it was computed: `laplace`, `nuts`, or `exact` if nothing was uncertain."""
+        return self.diagnostics.method
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit; one was chosen if none was given."""
+        return int(self._record.options["seed"])
+
+    @property
+    def level(self) -> float:
+        """The default probability of its intervals."""
+        return float(self._record.options["level"])
+
+    @property
+    def priors(self) -> dict[str, Any]:
+        """The model's settings and priors, as plain values."""
+        return self._record.settings
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """How well the posterior was computed."""
+        return self._record.diagnostics
+
+    @property
+    def status(self) -> str:
+        """`ok`, or the checks that failed and the sources that conflict."""
+        return self._record.status
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Everything that was assumed for the user, in reading the data and in the model."""
+        return self._record.assumptions
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every reason for doubt: failed checks with their remedies, conflicts, and the rest."""
+        return self._record.cautions
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The draws, by `chain` and `draw`."""
+        return self._groups["posterior"]
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws, checks and log likelihood, as the installed ArviZ takes them."""
+        return to_inference_data(self._groups)
+
+    def draws(self, name: str = "e0", group: str = "posterior") -> Array:
+        """One variable's draws along the first axis, from the posterior, the prior or a check."""
+        if group not in self._groups:
+            raise InputError(f"This fit has no {group}; it has {', '.join(self._groups)}.")
+        return flat_draws(self._groups[group], name)
+
+    def summary(self, level: float | None = None) -> pd.DataFrame:
+        """`e0` and each other uncertain quantity: median, equal-tailed interval, mean and SD."""
+        names = [str(k) for k, v in self.posterior.items() if v.ndim == 2]
+        shown = [k for k in names if not k.startswith("log_") and np.ptp(self.draws(k)) > 0]
+        return summarise({k: self.draws(k) for k in ("e0", *shown)}, self._level(level))
+
+    def life_table(self, level: float | None = None) -> pd.DataFrame:
+        """Each column's median by age, with its `_lower` and `_upper` limits."""
+        if "ex" not in self.posterior:
+            raise InputError(f"A {self.model} fit holds no life table, only e0.")
+        table = {"age": self.posterior["age"].to_numpy()}
+        for name in (name for name in Columns._fields if name in self.posterior):
+            table |= interval_columns(name, self.draws(name), self._level(level))
+        return pd.DataFrame(table)
+
+    def predictive_check(self, kind: str = "posterior", level: float | None = None) -> pd.DataFrame:
+        """Each observation beside what the `"posterior"` or the `"prior"` would have predicted.
+
+        `quantile` is where the observation falls among the predictions: near 0 or 1 is a surprise.
+        """
+        if kind not in ("posterior", "prior"):
+            raise InputError(f"kind is {kind!r}; it must be 'posterior' or 'prior'.")
+        names = ["variable", "age", "observed", "predicted", "predicted_lower", "predicted_upper"]
+        rows: list[tuple[Any, ...]] = []
+        for name, seen in self._groups.get("observed_data", {}).items():
+            observed = seen.to_numpy().ravel()
+            predicted = self.draws(str(name), f"{kind}_predictive").reshape(-1, observed.size)
+            by_age = seen.ndim == 1 and str(seen.dims[0]).endswith("age")
+            ages = seen[seen.dims[0]].to_numpy() if by_age else np.full(observed.size, np.nan)
+            quantile = np.mean(predicted < observed, 0) + np.mean(predicted == observed, 0) / 2
+            limits = interval(predicted, self._level(level))
+            rows += zip([name] * observed.size, ages, observed, *limits, quantile, strict=True)
+        return pd.DataFrame(rows, columns=[*names, "quantile"])
+
+    def variance_shares(self) -> pd.Series:
+        """The share of `e0`'s posterior variance owed to each input, largest first."""
+        inputs: dict[str, list[Array]] = {}
+        for name, label in self._record.inputs.items():
+            if name in self.posterior:
+                draws = self.draws(name)
+                inputs.setdefault(label, []).append(draws.reshape(len(draws), -1))
+        shares = variance_shares(self.draws(), {k: np.hstack(v) for k, v in inputs.items()})
+        return pd.Series(shares, name="share", dtype=float).rename_axis("input")
+
+    def to_frame(self, level: float | None = None) -> pd.DataFrame:
+        """One row: the naming columns, `e0` with its interval, `model`, `method` and `status`."""
+        row = estimate_row(self.draws(), self._record, self._level(level))
+        return pd.DataFrame([self.population.labels | row])
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write one netCDF file, which `bayes_le.load` opens."""
+        return storage.write(path, self._stored())
+
+    def _level(self, level: float | None) -> float:
+        return self.level if level is None else level
+
+    def _stored(self) -> storage.Stored:
+        groups = self._groups | {"population": self.population.to_xarray()}
+        return storage.Stored("fit", self._record.to_dict(), groups)
+
+    @classmethod
+    def _from_stored(cls, stored: storage.Stored) -> "Fit":
+        groups = dict(stored.groups)
+        population = Population.from_xarray(groups.pop("population"))
+        return cls(population, groups, Record.from_dict(stored.record))
+
+
+def flat_draws(dataset: xr.Dataset, name: str) -> Array:
+    """A variable with its chains laid end to end."""
+    if name not in dataset.data_vars:
+        raise InputError(f"There is no {name!r}; there are {', '.join(map(str, dataset))}.")
+    values = dataset[name].to_numpy()
+    return values.reshape(-1, *values.shape[2:])
+
+
+def estimate_row(e0: Array, record: Record, level: float) -> dict[str, Any]:
+    """The columns that `estimate` gives for one population."""
+    how = {"model": record.model, "method": record.diagnostics.method, "status": record.status}
+    return interval_columns("e0", e0, level) | how
