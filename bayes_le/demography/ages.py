@@ -44,7 +44,8 @@ class AgeGrid:
     @property
     def widths(self) -> NDArray[np.float64]:
         """Each group's width; infinity for an open one."""
-        return np.diff(self.bounds)
+        bounds = np.array(self.bounds)
+        return bounds[1:] - bounds[:-1]
 
     @property
     def is_open(self) -> bool:

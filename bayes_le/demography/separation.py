@@ -3,6 +3,8 @@
 `mx` and `qx` here hold the closed groups only.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -115,6 +117,7 @@ def _fraction_lived(hazard: Array) -> Array:
     return 1 / held - 1 / xp.expm1(xp.minimum(held, 50.0)) + (held - hazard) / 12
 
 
+@lru_cache(maxsize=64)
 def _lateness(ages: AgeGrid) -> NDArray[np.float64]:
     """How far past the middle of each group ageing moves its deaths, as a share of the group."""
     n = closed_widths(ages)

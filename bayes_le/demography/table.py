@@ -4,7 +4,11 @@ Age is the last axis and any others are batch axes. Values are not checked: `bay
 does that.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.demography.backend import (
@@ -22,6 +26,8 @@ from bayes_le.errors import InputError
 # Survival never quite reaches zero, so that ex and every gradient stay finite.
 _LEAST_SURVIVAL = 1e-30
 _LEAST_SURVIVORS = 1e-150
+# Cells in a block whose intermediate arrays stay in the processor's cache.
+_BLOCK = 2**15
 
 
 class Columns(NamedTuple):
@@ -61,10 +67,38 @@ def life_table(
     nobody outlive the last group, taking an open one to be as wide as the one before; and a
     number for each population is used as it is.
     """
-    mx, n = as_array(mx), closed_widths(ages)
-    xp = namespace(mx)
+    mx = as_array(mx)
+    build = partial(_from_mx, ages, sex, human, ax, closure, radix)
+    shared = all(isinstance(option, str | float | int) for option in (ax, closure, radix))
+    if shared and namespace(mx) is np and mx.size > 8 * _BLOCK:
+        return _in_blocks(build, mx)
+    return build(mx)
+
+
+def _in_blocks(build: Callable[[Array], Columns], mx: Array) -> Columns:
+    rows = mx.reshape(-1, mx.shape[-1])
+    columns = [np.empty(rows.shape) for _ in Columns._fields]
+    step = max(_BLOCK // rows.shape[1], 1)
+    for first in range(0, len(rows), step):
+        block = slice(first, first + step)
+        # With each age contiguous, a slice of ages is one run of memory.
+        for column, values in zip(columns, build(np.asfortranarray(rows[block])), strict=True):
+            column[block] = values
+    return Columns(*(column.reshape(mx.shape) for column in columns))
+
+
+def _from_mx(
+    ages: AgeGrid,
+    sex: str,
+    human: bool,
+    ax: str | Array,
+    closure: str | Array,
+    radix: Array,
+    mx: Array,
+) -> Columns:
+    n = closed_widths(ages)
     if not n.size:
-        one = xp.ones_like(mx)
+        one = namespace(mx).ones_like(mx)
         return _survive(mx, one, 1 / mx, 1 / mx, None, radix)
     closed = mx[..., : n.size]
     lived = ax_from_mx(ax, closed, ages, sex, human)
@@ -159,5 +193,5 @@ def _survive(
     Lx = lx * years
     Tx = sum_above(Lx)
     if beyond is not None:
-        Tx = Tx + lx[..., -1:] * (1 - qx[..., -1:]) * beyond
+        Tx = Tx + per_population(lx[..., -1] * (1 - qx[..., -1]) * beyond[..., 0])
     return Columns(mx, qx, ax, lx, lx * qx, Lx, Tx, Tx / xp.maximum(lx, _LEAST_SURVIVORS))

@@ -21,7 +21,9 @@ from bayes_le.errors import InputError
 OLDEST_LIFE = 122.5
 """The longest human life on record, in years."""
 
-_EXTRAPOLATED = 0.05  # the share of life expectancy that may lie beyond the data unremarked
+# The share of life expectancy that may lie beyond the data unremarked.
+_EXTRAPOLATED = 0.05
+_EXTRAPOLATED_BY_KANNISTO = 0.2
 _CLOSED_BY = {
     "constant-hazard": "the last death rate, held constant (e = 1/m)",
     "kannisto": "Kannisto's logistic hazard, fitted to the oldest closed groups",
@@ -93,7 +95,8 @@ class Conventions:
         first = schedules[0]
         ages, rule = first.ages, self._rule(schedules)
         last_age = ages.bounds[-1 - ages.is_open]
-        closed_by = _CLOSED_BY[self._closure_name(first)]
+        name = self._closure_name(first)
+        closed_by = _CLOSED_BY[name]
         shared = Remark(
             f"The time lived in a group by those who die in it (ax) is {self._ax(first)}."
         )
@@ -104,17 +107,16 @@ class Conventions:
             f"remaining life, by {closed_by}."
         )
         # Without its own rate, even an open group is a guess.
-        guessed = not first.from_rates and self._closure_name(first) != "given"
+        guessed = not first.from_rates and name != "given"
         beyond = table.Tx[:, -1] * guessed if ages.is_open else (table.Tx - table.Lx)[:, -1]
         share = beyond / table.Tx[:, 0]
         ended = ~(table.qx[:, : -1 if ages.is_open else None] < 1).all(axis=-1)
-        told = self._closure_name(first) == "last-survivor"
         replaced = self._replaced(table, first, rule)
         oldest = last_age + table.ex[:, -1]
         answers = []
         for row, schedule in enumerate(schedules):
             answer = Answer(assumptions=[*schedule.assumptions, shared])
-            if told and not ages.is_open:
+            if name == "last-survivor" and not ages.is_open:
                 answer.assumptions.append(Remark(f"Nobody was let outlive age {last_age:g}."))
             elif not ended[row]:
                 answer.assumptions.append(closing)
@@ -122,7 +124,7 @@ class Conventions:
                 answer.assumptions.append(
                     Remark("A constant hazard was used in groups where that ax was impossible.")
                 )
-            if share[row] > _EXTRAPOLATED:
+            if share[row] > (_EXTRAPOLATED_BY_KANNISTO if name == "kannisto" else _EXTRAPOLATED):
                 answer.warnings.append(_extrapolated(share[row], last_age))
             elif first.human and oldest[row] > OLDEST_LIFE and table.ex[row, -1] > 15:
                 answer.warnings.append(_too_long(table.ex[row, -1], ages.lower[-1]))
