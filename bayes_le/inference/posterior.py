@@ -1,5 +1,6 @@
 """Choosing a method, running it, and checking the draws."""
 
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,7 +69,13 @@ def _infer(program: Program, options: Options) -> Posterior:
         if options.method == "laplace":
             raise BayesLEError(f"Laplace failed: {error}. Use the method nuts or auto.") from None
         return _by_plain_nuts(program, options)
+    _announce(options)
     return _from_chains(*nuts.sample(program, mixture, options), options)
+
+
+def _announce(options: Options) -> None:
+    if options.progress:
+        print("Running NUTS. Compiling a model takes some seconds at first.", file=sys.stderr)
 
 
 def _by_importance(start: Trace, mixture: Mixture, options: Options) -> Posterior:
@@ -82,6 +89,7 @@ def _by_importance(start: Trace, mixture: Mixture, options: Options) -> Posterio
 def _by_plain_nuts(program: Program, options: Options) -> Posterior:
     from bayes_le.models.pymc_graph import build
 
+    _announce(options)
     model = build(program, derived=False)
     chains = sample_model(model, options)
     draws = options.chains * options.draws

@@ -1,0 +1,45 @@
+"""The commands, gathered."""
+
+from typing import Annotated
+
+import typer
+
+from bayes_le._version import __version__
+from bayes_le.cli.compare import compare
+from bayes_le.cli.demo import demo
+from bayes_le.cli.estimate import estimate
+from bayes_le.cli.groups import with_groups
+from bayes_le.cli.life_table import life_table
+from bayes_le.cli.rao_carey import rao_carey
+from bayes_le.cli.report import report
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode="markdown",
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (demo, life_table, rao_carey, estimate, compare, report):
+    app.command()(with_groups(command))
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"bayes-le {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Life expectancy with honest uncertainty, from complete or incomplete data.
+
+    Start with: bayes-le demo
+
+    A file is a table with one row for each age group: a column age (0, 1-4, ... 85+), and deaths,
+    population, or both. Files from HMD, the UN, Eurostat and CDC WONDER are read as downloaded.
+    """
