@@ -21,7 +21,7 @@ SINGLE = AgeGrid(range(121))
 """The ages to which `graduate` spreads them."""
 
 # Half of infant deaths fall in the first month: cumulative hazard grows as this power of age.
-_INFANT_POWER = 0.25
+INFANT_POWER = 0.25
 # What five-year groups cannot say about a finer grid, as a standard deviation of the log rate.
 _UNRESOLVED = 0.02
 _UNRESOLVED_IN_INFANCY = 0.5
@@ -75,7 +75,7 @@ def regroup(single: Floats, ages: AgeGrid, sex: str) -> Floats:
     fine = AgeGrid(cuts[:-1], ages.end)
     rates = single[..., np.minimum(fine.lower, SINGLE.lower[-1]).astype(int)]
     infant = np.array([age for age in cuts if age <= 1])
-    rates[..., : max(len(infant) - 1, 0)] *= np.diff(infant**_INFANT_POWER) / np.diff(infant)
+    rates[..., : max(len(infant) - 1, 0)] *= np.diff(infant**INFANT_POWER) / np.diff(infant)
     lived = life_table(rates, fine, sex=sex, human=True).Lx + np.finfo(float).tiny ** 0.5
     groups = fine.summing_matrix(ages)
     return (rates * lived) @ groups / (lived @ groups)

@@ -1,0 +1,73 @@
+"""A mixture of multivariate normals as a likelihood."""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_le.demography.backend import Array
+from bayes_le.models.distributions import LOG_ROOT_TWO_PI, Curvature, Distribution
+from bayes_le.models.graph import Graph
+from bayes_le.priors.gaussians import Floats, Gaussians
+
+
+class Errors:
+    """A mixture of errors, factorised once so that thousands of residuals cost one product."""
+
+    def __init__(self, mixture: Gaussians) -> None:
+        self.weights = (mixture.weights + 1e-200) / mixture.weights.sum()
+        self.means = mixture.means
+        self.choleskys = np.linalg.cholesky(mixture.covariances)
+        self.whiteners = np.linalg.inv(self.choleskys)
+        size = self.means.shape[1]
+        log_volumes = np.log(np.linalg.diagonal(self.choleskys)).sum(axis=1)
+        self.log_heights = np.log(self.weights) - log_volumes - size * LOG_ROOT_TWO_PI
+        # Each component's log density is linear in the products of pairs from (residual, 1).
+        affine = np.concatenate([self.whiteners, -self.whiteners @ self.means[..., None]], axis=-1)
+        quadratic = -(affine.mT @ affine) * (1 - np.eye(size + 1) / 2)
+        quadratic[:, -1, -1] += self.log_heights
+        self._slopes = quadratic[:, *np.triu_indices(size + 1)]
+
+    def log_terms(self, residuals: Floats) -> Floats:
+        """Each component's weighted log density, along the first axis, for rows of residuals."""
+        padded = np.vstack([residuals.T, np.ones(len(residuals))])
+        pairs, used = np.empty((self._slopes.shape[1], len(residuals))), 0
+        for index, row in enumerate(padded):
+            first, used = used, used + len(padded) - index
+            np.multiply(row, padded[index:], out=pairs[first:used])
+        return self._slopes @ pairs
+
+
+class MvNormalMixture(Distribution):
+    """`mean` plus an error from `errors`. Which component it came from is summed out."""
+
+    def __init__(self, graph: Graph, name: str, mean: Array, errors: Errors) -> None:
+        self.mean, self.errors = mean, errors
+        self._data = [
+            graph.data(f"{name}_error_{field}", getattr(errors, field))
+            for field in ("weights", "means", "choleskys")
+        ]
+
+    def to_pymc(self, name: str, **options: Any) -> Array:
+        import pymc as pm
+
+        weights, means, choleskys = self._data
+        components = pm.MvNormal.dist(self.mean + means, chol=choleskys)
+        return pm.Mixture(name, weights, components, **options)
+
+    def log_density(self, value: Array) -> Array:
+        residuals = value - self.mean
+        terms = self.errors.log_terms(residuals.reshape(-1, residuals.shape[-1]))
+        top = terms.max(axis=0)
+        # Far below the top a term adds nothing, and its exponential is slow.
+        terms = np.exp(np.maximum(terms - top, -50, out=terms), out=terms)
+        return (top + np.log(terms.sum(axis=0))).reshape(*residuals.shape[:-1], 1)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        errors = self.errors
+        chosen = rng.choice(len(errors.weights), shape[:-1], p=errors.weights)
+        noise = errors.choleskys[chosen] @ rng.standard_normal((*shape, 1))
+        return self.mean + errors.means[chosen] + noise[..., 0]
+
+    def curvature(self, value: Array) -> Curvature:
+        commonest = self.errors.whiteners[np.argmax(self.errors.weights)]
+        return Curvature((value - self.mean) @ commonest.T, 1.0)

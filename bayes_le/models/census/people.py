@@ -1,0 +1,184 @@
+"""The census model for people, with its learned priors."""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_le.data import Population
+from bayes_le.demography import infant_rate, infants_implied
+from bayes_le.demography.heaping import myers, whipple
+from bayes_le.errors import InputError
+from bayes_le.models.census import schedule
+from bayes_le.models.census.cells import YEARS, spread_people
+from bayes_le.models.census.cohorts import Cohorts, cohort_bounds, thinned
+from bayes_le.models.census.migration import human_migration
+from bayes_le.models.census.miscounting import is_stated, log_moments
+from bayes_le.models.census.program import CensusProgram
+from bayes_le.models.census.survival import Survival
+from bayes_le.models.counts import AgeCounts
+from bayes_le.priors.census import CensusCoefficients
+from bayes_le.priors.gaussians import Gaussians
+from bayes_le.priors.values import number
+
+_WIDTH, _HEAPED_WIDTH, _OLDEST_COHORT = 5.0, 10.0, 85.0
+_TESTED_YEARS, _MOST_YEARS = (1, 15), 40
+_LATEST_START = 80
+# Standard deviations of logarithms: of births as the young imply them, and of births unknown.
+_IMPLIED_BIRTHS, _YEARLY_DRIFT, _UNKNOWN_BIRTHS = 0.04, 0.006, 3.0
+_CONFLICT = 4.0
+_INFANT_SHARE_OF_UNDER_FIVE = 0.75, 0.2
+
+
+class PeopleProgram(CensusProgram):
+    """Its life table is abridged and runs from birth to 100+, whatever ages were counted."""
+
+    def __init__(self, model: Any, population: Population, learned: CensusCoefficients) -> None:
+        super().__init__(model, population)
+        self.learned = learned
+        ages, years = population.ages, population.years
+        if ages.bounds[0] > _LATEST_START or ages.end - ages.bounds[0] < 1:
+            raise InputError(
+                f"The ages run from {ages.labels[0]} to {ages.labels[-1]}; the census model needs "
+                f"a year of age or more, beginning by {_LATEST_START}."
+            )
+        self.cells = YEARS
+        self.counts = [spread_people(counts, ages) for counts in self.reported_counts()]
+        heaping = AgeCounts(population, self.measurement, (1, 1)).heaping != 0
+        self.births = self._births()
+        self._set_prior(heaping)
+        self.survival = Survival.of_people(np.exp(self.guess), population.sex)
+        if model.coefficients is not None:
+            self.assumptions.append("The learned priors are the user's own.")
+        if heaping:
+            self.assumptions.append(self._heaping_note())
+        if len(self.counts) == 2:
+            self._follow_cohorts(years, heaping)
+        if ages.bounds[0] > 0:
+            self.assumptions.append(
+                f"Nobody under {ages.bounds[0]:g} was counted, but e0 is life expectancy at birth."
+            )
+        self.finish()
+
+    def migration(self, cohorts: Cohorts) -> Gaussians:
+        return human_migration(self.learned.migration, cohorts, self.population.years)
+
+    def _births(self) -> tuple[float, float, float] | None:
+        """Births as stated and checked against the young, or as the young imply them."""
+        population, births = self.population, self.stated_births()
+        self.births_are_stated = births is not None
+        if population.ages.bounds[0] > 0:
+            if births is None and population.infant_deaths is not None:
+                self.assumptions.append(
+                    "Infant deaths were not used: they need births or children."
+                )
+            return births
+        counts = self.mean_count()
+        lost = -infants_implied(0, population.infant_deaths or 0, 0.2)
+        implied = counts.counts[0] * population.years + lost
+        error = np.sqrt(
+            _IMPLIED_BIRTHS**2
+            + (_YEARLY_DRIFT * population.years) ** 2
+            + counts.covariance[0, 0]
+            + 1 / counts.counts[0]
+            + sum(
+                log_moments(getattr(self.measurement, k))[1] ** 2
+                for k in ("coverage", "infant_coverage")
+            )
+        )
+        if births is None:
+            self.assumptions.append(f"Births were inferred from the young, to within {error:.0%}.")
+            return implied, 0.0, error
+        count, bias, spread = births
+        gap = np.log(count / implied) - bias
+        if abs(gap) < _CONFLICT * np.hypot(error, spread):
+            return births
+        self.conflicts.append(
+            f"Sources of births conflict: {number(count / np.exp(bias))} are given for "
+            f"{population.years:g} years, but the count of the young implies {number(implied)}. At "
+            "least one is wrong, so births were given an error to match. Check the period's "
+            "length, or state the completeness of registration."
+        )
+        return count, bias, min(abs(gap), 1.0)
+
+    def _set_prior(self, heaped: bool) -> None:
+        population, counts = self.population, self.mean_count()
+        yearly = np.log(counts.counts[0]), _UNKNOWN_BIRTHS
+        if self.births is not None:
+            count, bias, spread = self.births
+            if is_stated(self.measurement, "coverage"):
+                spread = np.hypot(spread, log_moments(self.measurement.coverage)[1])
+            # Births inferred from the young say nothing more of the structure.
+            spread = spread if self.births_are_stated else _UNKNOWN_BIRTHS
+            yearly = np.log(count / population.years) - bias, spread
+        found = schedule.schedule_prior(
+            self.learned.mortality[population.sex], counts, yearly, self._infant_rate(), heaped
+        )
+        cholesky = schedule.SPREAD * np.linalg.cholesky(found.covariance)
+        self.prior, self.guess = (schedule.DEGREES_OF_FREEDOM, found.mean, cholesky), found.guess
+        self.assumptions.append(
+            "Death rates have a prior learned from national populations of like age structure."
+        )
+        if found.is_strange:
+            self.warnings.append(
+                "This age structure is outside the range that the prior was learned from, so it "
+                "was given little weight. The interval has not been tested on such populations."
+            )
+
+    def _infant_rate(self) -> tuple[float, float] | None:
+        """A first guess at the log infant death rate, and its standard deviation."""
+        population, share = self.population, self.infant_share()
+        if share is not None and self.births is not None:
+            bias, spread = log_moments(self.measurement.death_registration)
+            log_share = share[0] + self.births[1] - bias
+            error = float(np.linalg.norm([share[1], self.births[2], spread]))
+        elif population.under_five_mortality is not None:
+            ratio, error = _INFANT_SHARE_OF_UNDER_FIVE
+            log_share = np.log(ratio * population.under_five_mortality)
+        else:
+            self.assumptions.append("Child mortality was not given, so it follows from the counts.")
+            return None
+        lowest, highest = self.learned.infant_mortality
+        if not np.log(lowest) - 2 * error < log_share < np.log(highest) + 2 * error:
+            self.warnings.append(
+                f"Infant mortality of {1000 * np.exp(log_share):.3g} per 1,000 is outside the range "
+                f"that the prior was learned from, {1000 * lowest:.2g} to {1000 * highest:.0f}."
+            )
+        return np.log(infant_rate(min(np.exp(log_share), 0.9), population.sex)), error
+
+    def _follow_cohorts(self, years: float, heaped: bool) -> None:
+        ages = self.population.ages
+        if years > _MOST_YEARS:
+            raise InputError(f"The counts are {years:g} years apart; the most is {_MOST_YEARS}.")
+        if not _TESTED_YEARS[0] <= years <= _TESTED_YEARS[1]:
+            self.warnings.append(
+                f"An interval of {years:g} years is outside the range that the model was tested "
+                f"on, {_TESTED_YEARS[0]} to {_TESTED_YEARS[1]}."
+            )
+        width = _HEAPED_WIDTH if heaped else _WIDTH
+        bounds = cohort_bounds(ages, years, width, min(_OLDEST_COHORT, 100 - years))
+        if not bounds.size or bounds[0] + years > 100:
+            self.assumptions.append("No cohort is in both counts, so only their mean was used.")
+            return
+        born = self.births_are_stated and ages.bounds[0] == 0
+        cohorts = Cohorts(
+            YEARS,
+            (self.counts[0], self.counts[1]),
+            self.births[0] if self.births and born else None,
+            years,
+            bounds,
+            self.survival,
+            self.survival.steps(np.exp(self.guess)),
+            width * heaped,
+        )
+        self.follow(cohorts, np.array([*thinned(ages.lower, _WIDTH, 100), ages.end]), heaped)
+
+    def _heaping_note(self) -> str:
+        population = self.population
+        counts, indices = population.mean_population, []
+        for name, index in (("Whipple", whipple), ("Myers", myers)):
+            if (value := index(counts, population.ages)) is not None:
+                indices.append(f"{name}'s index is {value:.0f}")
+        return (
+            f"Ages are heaped ({'; '.join(indices) or 'as stated'}), so the counts were taken to be "
+            "no better than fair, and read in ten-year bands that overlap."
+        )
