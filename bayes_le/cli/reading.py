@@ -1,15 +1,13 @@
 """The files and reading options that every command shares, defined once."""
 
-import functools
-import inspect
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bayes_le.cli.groups import option
 from bayes_le.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,12 +20,6 @@ _FORMAT = "Files that are not read as they are"
 _NUMBER = r"\s*([\d_.]+(?:[eE][-+]?\d+)?)\s*"
 
 
-def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(
-        *names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False
-    )
-
-
 @dataclass(frozen=True)
 class Reading:
     """What the user said about the input. Each field is one argument or option."""
@@ -35,7 +27,7 @@ class Reading:
     files: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="Tables by age: CSV, TSV, xlsx, xls, ods, Parquet, gzip, or - for standard input. "
             "HMD, UN WPP, Eurostat and CDC WONDER files are recognised. Several are joined.",
             show_default=False,
@@ -43,11 +35,11 @@ class Reading:
     ] = None
     by: Annotated[
         list[str] | None,
-        _option(_SELECT, "COL,COL", "Columns that name a population. Found if not given."),
+        option(_SELECT, "COL,COL", "Columns that name a population. Found if not given."),
     ] = None
     where: Annotated[
         list[str] | None,
-        _option(
+        option(
             _SELECT,
             "COL=VALUE",
             "Keep these rows; repeat for more. Year=2010:2014 is a span of years, added into "
@@ -56,78 +48,86 @@ class Reading:
     ] = None
     column: Annotated[
         list[str] | None,
-        _option(_SELECT, "ROLE=NAME", "Say what a column holds, as in deaths=Count; repeatable."),
+        option(_SELECT, "ROLE=NAME", "Say what a column holds, as in deaths=Count; repeatable."),
+    ] = None
+    sum_over: Annotated[
+        list[str] | None,
+        option(_SELECT, "COL,COL", "Add the counts over these columns, such as region or cause."),
     ] = None
     sex: Annotated[
         str | None,
-        _option(_SELECT, "SEX", "female, male or total: selects it, or says whose the data are."),
+        option(_SELECT, "SEX", "female, male or total: selects it, or says whose the data are."),
     ] = None
     births: Annotated[
         str | None,
-        _option(_FACTS, "N", "Births over the whole period, or a range such as 90e6:100e6."),
+        option(_FACTS, "N", "Births over the whole period, or a range such as 90e6:100e6."),
     ] = None
     infant_deaths: Annotated[
-        float | None, _option(_FACTS, "N", "Deaths before age one, over the whole period.")
+        float | None, option(_FACTS, "N", "Deaths before age one, over the whole period.")
     ] = None
     years: Annotated[
-        float | None, _option(_FACTS, "N", "The period's length; 1 if nothing says otherwise.")
+        float | None, option(_FACTS, "N", "The period's length; 1 if nothing says otherwise.")
     ] = None
     total_deaths: Annotated[
-        float | None, _option(_FACTS, "N", "Deaths at all ages, over the whole period.")
+        float | None, option(_FACTS, "N", "Deaths at all ages, over the whole period.")
     ] = None
     net_migration: Annotated[
-        str | None, _option(_FACTS, "N", "Arrivals less departures over the period, or 'closed'.")
+        str | None, option(_FACTS, "N", "Arrivals less departures over the period, or 'closed'.")
     ] = None
     under_five_mortality: Annotated[
-        float | None, _option(_FACTS, "P", "The probability of dying before five, as in 0.045.")
+        float | None, option(_FACTS, "P", "The probability of dying before five, as in 0.045.")
     ] = None
     species: Annotated[
-        str | None, _option(_FACTS, "KIND", "human or other. Inferred from the ages if not given.")
+        str | None, option(_FACTS, "KIND", "human or other. Inferred from the ages if not given.")
     ] = None
     unit: Annotated[
-        str | None, _option(_FACTS, "NAME", "The unit of age and time, such as days; else years.")
+        str | None, option(_FACTS, "NAME", "The unit of age and time, such as days; else years.")
     ] = None
     radix: Annotated[
-        float | None, _option(_FACTS, "N", "How many a followed cohort began with.")
+        float | None, option(_FACTS, "N", "How many a followed cohort began with.")
     ] = None
     survivors: Annotated[
-        float | None, _option(_FACTS, "N", "How many of a followed cohort outlived the last age.")
+        float | None, option(_FACTS, "N", "How many of a followed cohort outlived the last age.")
     ] = None
     population: Annotated[
-        float | None, _option(_TYPED, "N", "For totals alone: the population aged one and over.")
+        float | None, option(_TYPED, "N", "For totals alone: the population aged one and over.")
     ] = None
     infants: Annotated[
-        float | None, _option(_TYPED, "N", "With --population: the population under one.")
+        float | None, option(_TYPED, "N", "With --population: the population under one.")
     ] = None
     mx: Annotated[
-        str | None, _option(_TYPED, "LIST", "Death rates by age, as in '0.005, 0.0004, ...'.")
+        str | None, option(_TYPED, "LIST", "Death rates by age, as in '0.005, 0.0004, ...'.")
     ] = None
-    qx: Annotated[str | None, _option(_TYPED, "LIST", "Probabilities of dying, by age.")] = None
-    dx: Annotated[str | None, _option(_TYPED, "LIST", "A cohort's deaths, by age.")] = None
+    qx: Annotated[str | None, option(_TYPED, "LIST", "Probabilities of dying, by age.")] = None
+    dx: Annotated[str | None, option(_TYPED, "LIST", "A cohort's deaths, by age.")] = None
     first_age: Annotated[
-        float | None, _option(_TYPED, "AGE", "The age at which the list begins; else 0.")
+        float | None, option(_TYPED, "AGE", "The age at which the list begins; else 0.")
     ] = None
     age_width: Annotated[
-        float | None, _option(_TYPED, "N", "The width of the list's age groups; else 1.")
+        float | None, option(_TYPED, "N", "The width of the list's age groups; else 1.")
     ] = None
     per: Annotated[
         float | None,
-        _option(_FORMAT, "N", "mx or qx, in a file or a list, is per this many, as in 100000."),
+        option(_FORMAT, "N", "mx or qx, in a file or a list, is per this many, as in 100000."),
     ] = None
     decimal: Annotated[
-        str | None, _option(_FORMAT, "MARK", "point or comma, where 1,234 could be either.")
+        str | None, option(_FORMAT, "MARK", "point or comma, where 1,234 could be either.")
     ] = None
     encoding: Annotated[
-        str | None, _option(_FORMAT, "NAME", "The text's code page, such as cp1250.")
+        str | None, option(_FORMAT, "NAME", "The text's code page, such as cp1250.")
     ] = None
     sheet: Annotated[
-        str | None, _option(_FORMAT, "NAME", "The workbook's sheet; else all that have ages.")
+        str | None, option(_FORMAT, "NAME", "The workbook's sheet; else all that have ages.")
     ] = None
     open_age: Annotated[
-        float | None, _option(_FORMAT, "AGE", "Add all ages from this one into one open group.")
+        float | None, option(_FORMAT, "AGE", "Add all ages from this one into one open group.")
     ] = None
     unknown_ages: Annotated[
-        str | None, _option(_FORMAT, "HOW", "spread (in proportion; the default) or drop.")
+        str | None, option(_FORMAT, "HOW", "spread (in proportion; the default) or drop.")
+    ] = None
+    absent: Annotated[
+        str | None,
+        option(_FORMAT, "WHAT", "zero or missing: what a dash, or a cohort's absent age, means."),
     ] = None
 
     @property
@@ -154,7 +154,7 @@ class Reading:
         files = options.pop("files") or []
         if self.births is not None:
             options["births"] = None if self.births_range else _number("--births", self.births)
-        options["by"] = [name.strip() for text in self.by or [] for name in text.split(",")] or None
+        options["by"], options["sum_over"] = ",".join(self.by or []), ",".join(self.sum_over or [])
         options["where"] = {}
         for name, value in _pairs("--where", "COL=VALUE", self.where):
             options["where"].setdefault(name, []).append(value)
@@ -162,41 +162,21 @@ class Reading:
         return read(*files, **options)
 
 
-def _number(option: str, text: str) -> float:
+def _number(flag: str, text: str) -> float:
     try:
         return float(text)
     except ValueError:
         raise InputError(
-            f"{option} is {text!r}; it must be a number such as 4000000 or 4e6, with no "
+            f"{flag} is {text!r}; it must be a number such as 4000000 or 4e6, with no "
             "separators, or a range such as 90e6:100e6."
         ) from None
 
 
-def _pairs(option: str, form: str, texts: list[str] | None) -> list[tuple[str, str]]:
+def _pairs(flag: str, form: str, texts: list[str] | None) -> list[tuple[str, str]]:
     pairs = []
     for text in texts or []:
         name, equals, value = text.partition("=")
         if not (equals and name.strip()):
-            raise InputError(f"{option} is {text!r}; it must have the form {form}.")
+            raise InputError(f"{flag} is {text!r}; it must have the form {form}.")
         pairs.append((name.strip(), value.strip()))
     return pairs
-
-
-def with_reading(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command FILE... and every reading option, in place of its `reading: Reading`.
-
-    Put it under `@app.command()`.
-    """
-    shared = inspect.signature(Reading).parameters
-    own = dict(inspect.signature(command, eval_str=True).parameters)
-    del own["reading"]
-
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> Any:
-        reading = Reading(**{name: arguments.pop(name) for name in shared})
-        return command(reading=reading, **arguments)
-
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own.values(), *shared.values())]
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
-    return wrapper

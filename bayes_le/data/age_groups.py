@@ -133,14 +133,23 @@ def _refuse_missing_rows(lower: Sequence[float]) -> None:
     if len(widths) < 3:
         return
     step, count = Counter(widths).most_common(1)[0]
-    if count < 0.6 * len(widths):
+    falls = sum(after < before for before, after in pairwise(widths))
+    if widths[-1] > 20 * max(widths[:-1]):
+        raise InputError(
+            f"The age {lower[-1]:g} follows {lower[-2]:g}. If it is a code for an unknown age, "
+            "write Unknown in its place."
+        )
+    if falls > 1:
+        step = min(widths)
+    elif count < 0.6 * len(widths):
         return
     last_regular = len(widths) - 1 - widths[::-1].index(step)
     for row, width in enumerate(widths):
         doubled_last = row == last_regular + 1 == len(widths) - 1 and width == 2 * step
-        if width > 1.5 * step and (row < last_regular or doubled_last):
+        if width > 1.5 * step and (row < last_regular or doubled_last or falls > 1):
             raise InputError(
                 f"There is a gap in the ages: {lower[row + 1]:g} follows {lower[row]:g}, where "
                 f"the others go up by {step:g}. Add the missing row or, if the group really is "
-                "that wide, write every age as a range such as 5-9."
+                "that wide, write every age as a range such as 5-9. In a cohort whose ages "
+                "without deaths are left out, say --absent zero."
             )

@@ -40,7 +40,7 @@ _UNKNOWNS = re.compile(
     r"(alter )?unbekannt|(age )?inconnu|desconocid[oa]|no consta|ignorad[oa]|_u"
 )
 _UNITS = {
-    "years": r"years?|yrs?|y|jahren?|jahre?|-?jahrige|ans?|anos?|anni|anno|jaar|ar",
+    "years": r"years?|yrs?|y|jahren?|jahre?|-?j.{1,3}hrige|ans?|anos?|anni|anno|jaar|ar",
     "months": r"months?|monaten?|monat|mois|meses",
     "weeks": r"weeks?|wochen?",
     "days": r"days?|tagen?|tag|jours?|dias?",

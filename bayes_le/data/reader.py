@@ -1,80 +1,154 @@
-"""Reading tidy tables."""
+"""`read`: the one way in."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from bayes_le.data.age_labels import parse_age
 from bayes_le.data.population import Population
 from bayes_le.data.populations import Populations
 from bayes_le.data.typed import pasted, totals
-from bayes_le.data.validation import BY_AGE, SCALARS
+from bayes_le.data.validation import SCALARS, checked_scalar, checked_sex
 from bayes_le.errors import InputError
 
 
 def read(
-    *sources: Any, by: Any = None, where: Any = None, columns: Any = None, **options: Any
+    *sources: Any,
+    by: str | Iterable[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    columns: Mapping[str, str] | None = None,
+    sum_over: str | Iterable[str] | None = None,
+    sex: str | None = None,
+    births: float | None = None,
+    infant_deaths: float | None = None,
+    years: float | None = None,
+    total_deaths: float | None = None,
+    net_migration: float | str | None = None,
+    under_five_mortality: float | None = None,
+    species: str | None = None,
+    unit: str | None = None,
+    radix: float | None = None,
+    survivors: float | None = None,
+    population: float | None = None,
+    infants: float | None = None,
+    mx: str | Iterable[float] | None = None,
+    qx: str | Iterable[float] | None = None,
+    dx: str | Iterable[float] | None = None,
+    first_age: float | None = None,
+    age_width: float | None = None,
+    per: float | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    open_age: float | None = None,
+    unknown_ages: str | None = None,
+    absent: str | None = None,
 ) -> Population | Populations:
-    """Read one population, or many, from a tidy table."""
-    options = {name: value for name, value in options.items() if value is not None}
-    if options.get("net_migration") == "closed":
-        options["net_migration"] = 0
-    if "population" in options:
-        return Population(
-            **totals(options.pop("population"), options.pop("infants", None)), **options
+    """Read one population, or many, from files as they were downloaded or saved.
+
+    A source is a path, `-` for standard input, an open file, a DataFrame, an xarray Dataset, or a
+    `Population` or `Populations`. Several are joined on age and the naming columns. The result is
+    `Populations` if `by` is given or any naming column varies. Every assumption is in `notes`;
+    whatever is ambiguous raises `InputError`, with the option that settles it.
+
+    Parameters
+    ----------
+    by, where, sum_over
+        The columns that name a population; the values to keep, as in `{"year": "2010:2014"}`;
+        and the columns to add up over.
+    columns
+        The column (or file) that holds each role, as in `{"deaths": "Count"}`.
+    sex
+        Selects that sex, or says whose the data are.
+    births, infant_deaths, years, total_deaths, net_migration, under_five_mortality, species, \
+unit, radix, survivors
+        As in `Population`; they replace the file's own. `net_migration` may be `"closed"`.
+    population, infants
+        Totals in place of a source: those aged one and over, and those under one.
+    mx, qx, dx, first_age, age_width
+        A list by age in place of a source, and the ages that it is for.
+    per
+        `mx` or `qx` is per this many, as in 100000.
+    decimal, encoding, sheet
+        `"point"` or `"comma"`; a code page; the one sheet of a workbook to read.
+    open_age
+        Add all ages from this one into an open group.
+    unknown_ages
+        `"spread"` (the default) or `"drop"`.
+    absent
+        Whether a dash, or an age left out of a cohort's deaths, is `"zero"` or `"missing"`.
+    """
+    given = {name: value for name, value in locals().items() if value is not None}
+    # Deferred, so that a Population can be made without pandas and Arrow being loaded.
+    from bayes_le.data.readers.assembly import Assembly
+    from bayes_le.data.readers.loading import load
+    from bayes_le.data.readers.options import Options, names
+    from bayes_le.data.readers.ready import adjusted
+    from bayes_le.data.readers.selection import select
+
+    options = Options(
+        by=names(by),
+        sum_over=names(sum_over),
+        where=where or {},
+        columns=columns or {},
+        facts=_facts(given),
+        per=per,
+        open_age=open_age,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        unknown_ages=unknown_ages,
+        absent=absent,
+    )
+    if len(sources) == 1 and isinstance(sources[0], list | tuple):
+        sources = tuple(sources[0])
+    if typed := _typed(given, bool(sources), options.decimal):
+        return adjusted(Population(**typed, **options.facts), options)
+    sources = tuple(
+        Population.from_xarray(one)
+        if "age_end" in getattr(one, "coords", ()) and "notes" in one.attrs
+        else one
+        for one in sources
+    )
+    if all(isinstance(source, Population) for source in sources):
+        return adjusted(sources[0] if len(sources) == 1 else Populations(sources), options)
+    if len(sources) == 1 and isinstance(sources[0], Populations):
+        return adjusted(sources[0], options)
+    notes: list[str] = []
+    frames = [one.to_frame() if isinstance(one, Population) else one for one in sources]
+    tables, span = select(load(frames, options, notes), options, notes)
+    return Assembly(tables, span, options, notes).populations()
+
+
+def _facts(given: dict[str, Any]) -> dict[str, Any]:
+    if str(given.get("net_migration")).lower() == "closed":
+        given["net_migration"] = 0
+    facts: dict[str, Any] = {
+        name: checked_scalar(name, given[name]) for name in SCALARS if name in given
+    }
+    if "sex" in given:
+        facts["sex"] = checked_sex(given["sex"])
+    if given.get("species", "human") not in ("human", "other"):
+        raise InputError(f"The species is {given['species']!r}; it must be human or other.")
+    return facts | {name: given[name] for name in ("species", "unit") if name in given}
+
+
+def _typed(given: dict[str, Any], has_sources: bool, decimal: str | None) -> dict[str, Any] | None:
+    """The arguments of the population that was typed in place of a file, if one was."""
+    forms = [name for name in ("population", "mx", "qx", "dx") if name in given]
+    if len(forms) + has_sources != 1:
+        raise InputError(
+            "Give one of: files, totals (--population), or a list by age (--mx, --qx or --dx)."
         )
-    for name in ("mx", "qx", "dx"):
-        if name in options:
-            shape = (options.pop(key, None) for key in ("first_age", "age_width", "decimal"))
-            given = pasted(name, options.pop(name), *shape)
-            given[name] = np.array(given[name]) / options.pop("per", 1)
-            return Population(**given, **options)
-    (source,) = sources
-    if isinstance(source, Population):
-        return source.replace(**options) if options else source
-    if isinstance(source, Populations):
-        return Populations(p.replace(**options) for p in source.values()) if options else source
-    if hasattr(source, "data_vars"):
-        return read(Population.from_xarray(source), **options)
-    if isinstance(source, pd.DataFrame):
-        frame = source.astype(object).fillna("").astype(str)
-    else:
-        frame = pd.read_csv(source, dtype=str, keep_default_na=False)
-    frame = frame.rename(columns={name: role for role, name in (columns or {}).items()})
-    if "age" not in frame:
-        raise InputError("There is no age column.")
-    for name, value in (where or {}).items():
-        frame = frame[frame[name].isin([str(v) for v in np.atleast_1d(value)])]
-    roles = [name for name in (*BY_AGE, *SCALARS) if name in frame]
-    numbers = {name: frame[name].replace("", "nan").astype(float).to_numpy() for name in roles}
-    asked = [by] if isinstance(by, str) else list(by or [])
-    others = [name for name in frame if name not in (*roles, "age")]
-    names = asked or [n for n in others if 1 < frame[n].nunique() <= len(frame) / 4]
-    ages = frame["age"].to_numpy()
-    sexes = frame["sex"].to_numpy() if "sex" in frame else None
-
-    def build(key: tuple[str, ...], rows: Any) -> Population:
-        rows = sorted(rows, key=lambda r: age.lower if (age := parse_age(ages[r])) else 0)
-        values: dict[str, Any] = {} if sexes is None else {"sex": sexes[rows[0]]}
-        for name, column in numbers.items():
-            cells = column[rows]
-            if name in BY_AGE:
-                values[name] = cells
-            elif not np.isnan(cells).all():
-                values[name] = np.nanmax(cells)
-        labels = dict(zip(names, key, strict=True))
-        return Population(age=ages[rows], labels=labels, **values | options)
-
-    if not names:
-        return build((), range(len(frame)))
-    good, failures, order = [], {}, []
-    groups = frame.groupby(names, sort=False).indices.items()
-    for found, rows in sorted(groups, key=lambda group: group[1][0]):
-        key: Any = found if isinstance(found, tuple) else (found,)
-        order.append(key)
-        try:
-            good.append(build(key, rows))
-        except InputError as error:
-            failures[key] = str(error)
-    return Populations(good, by=names, failures=failures, order=order)
+    lists = ("mx", "qx", "dx")
+    for name, needs in (("infants", ("population",)), ("first_age", lists), ("age_width", lists)):
+        if name in given and not set(forms) & set(needs):
+            flags = " or ".join(f"--{need}" for need in needs)
+            raise InputError(f"--{name.replace('_', '-')} goes with {flags}.")
+    if has_sources:
+        return None
+    (form,) = forms
+    if "per" in given and form not in ("mx", "qx"):
+        raise InputError("--per goes with --mx or --qx.")
+    if form == "population":
+        return totals(given[form], given.get("infants"))
+    shape = given.get("first_age"), given.get("age_width")
+    return pasted(form, given[form], *shape, decimal, given.get("per"))

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayes_le.data.age_groups import Groups
-from bayes_le.data.validation import checked_scalar
+from bayes_le.data.limits import check_limit
+from bayes_le.data.validation import checked_array, checked_scalar
 from bayes_le.errors import InputError
 
 
@@ -19,10 +20,17 @@ def totals(population: float, infants: float | None) -> dict[str, Any]:
 
 
 def pasted(
-    name: str, values: Any, first_age: float | None, age_width: float | None, decimal: str | None
+    name: str,
+    values: Any,
+    first_age: float | None,
+    age_width: float | None,
+    decimal: str | None,
+    per: float | None = None,
 ) -> dict[str, Any]:
     """A population's arguments, from one value for each age group in turn."""
-    numbers = _split(name, values, decimal) if isinstance(values, str) else np.ravel(values)
+    items = _split(name, values, decimal) if isinstance(values, str) else list(np.ravel(values))
+    check_limit(f"--{name}", "age groups", len(items))
+    numbers = checked_array(name, items, (len(items),)) / (per or 1)
     first = checked_scalar("first_age", first_age or 0)
     width = checked_scalar("age_width", 1 if age_width is None else age_width)
     if width == 0 or len(numbers) == 0:

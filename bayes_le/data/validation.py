@@ -1,6 +1,8 @@
 """The rules that a population's numbers must meet."""
 
 import math
+import re
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,9 +42,11 @@ _SEX_WORDS = {
 _SEXES = {word: sex for sex, words in _SEX_WORDS.items() for word in words.split()}
 
 
+@lru_cache(maxsize=1024)
 def sex_named(text: str) -> str | None:
     """`female`, `male` or `total`, if the text is a usual word for one of them."""
-    return _SEXES.get(plain(text).replace(" ", "_"))
+    # Some exports have lost the umlaut of `männlich`.
+    return _SEXES.get(re.sub("^m.{1,5}nnlich$", "male", plain(text[:40])).replace(" ", "_"))
 
 
 def checked_sex(text: str) -> str:
@@ -77,7 +81,7 @@ def checked_scalar(name: str, value: Any) -> float:
         raise InputError(f"{name} is {value!r}; it must be one number.") from None
     if not abs(number) < _LARGEST:
         allowed = f"a finite number below {_LARGEST:g}"
-    elif name in ("births", "years", "radix") and number <= 0:
+    elif name in ("births", "years", "radix", "per") and number <= 0:
         allowed = "more than zero" + (", or left out if unknown" if name == "births" else "")
     elif name == "under_five_mortality" and not 0 < number < 1:
         allowed = "a probability between 0 and 1 (divide a figure per 1,000 by 1,000)"

@@ -1,0 +1,1 @@
+"""From files to populations: source, sheet, frame, table, part, population, in that order."""

@@ -1,0 +1,199 @@
+"""Putting populations together from the rows of several tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_le.data.conventions import OLDEST_HUMAN, species_note
+from bayes_le.data.limits import check_limit
+from bayes_le.data.population import Population
+from bayes_le.data.populations import Key, Populations
+from bayes_le.data.readers.cells import Rows, group_numbers
+from bayes_le.data.readers.finishing import finish
+from bayes_le.data.readers.joining import add, join
+from bayes_le.data.readers.naming import is_constant, naming
+from bayes_le.data.readers.options import Options
+from bayes_le.data.readers.parts import Part, PartReader
+from bayes_le.data.readers.periods import Span, add_years, is_count
+from bayes_le.data.readers.selection import canonical, column_named
+from bayes_le.data.readers.table import Table
+from bayes_le.data.validation import listed, sex_named
+from bayes_le.errors import InputError
+
+
+def _groups(table: Table, keys: Sequence[str], rows: Rows) -> dict[Key, Rows]:
+    """The rows of each combination of these columns, in order of first appearance."""
+    columns = [table.text[key] for key in keys]
+    numbers = group_numbers([column[rows] for column in columns], len(rows))
+    sizes = np.bincount(numbers)
+    check_limit(table.name, "populations", len(sizes))
+    groups: dict[Key, Rows] = {}
+    for members in np.split(rows[np.argsort(numbers, kind="stable")], sizes.cumsum())[:-1]:
+        texts = (column.texts[column.codes[members[0]]] for column in columns)
+        key = tuple(map(canonical, keys, texts))
+        groups[key] = np.append(groups[key], members) if key in groups else members
+    return groups
+
+
+class Assembly:
+    """The selected tables of one call to `read`."""
+
+    def __init__(
+        self, tables: list[Table], span: Span | None, options: Options, notes: list[str]
+    ) -> None:
+        self.span, self.options, self.notes = span, options, notes
+        asked = [column_named(tables, name, "--by") for name in options.by]
+        self.tables = tables
+        self.by, self.match = naming(tables, asked)
+        self.names = options.by or [self._heading(key) for key in self.by]
+        if self.by and not asked:
+            notes.append(f"The rows were split into populations by {', '.join(self.names)}.")
+        self.readers = [PartReader(table, options) for table in tables]
+        self.rows = [self._rows(table) for table in tables]
+        self.facts = self._facts()
+
+    def _heading(self, key: str) -> str:
+        return next(table.headings[key] for table in self.tables if key in table.text)
+
+    def _rows(self, table: Table) -> dict[Key, Rows]:
+        groups = _groups(table, self.match, np.arange(len(table)))
+        if table.age is None or len(groups) < 2:
+            return groups
+        # A grand total at the foot of the file is no population.
+        aged = ~table.age.matches(r"(?i)^(grand )?(total|sum|all( ages)?|insgesamt)?$")
+        return {key: rows for key, rows in groups.items() if aged[rows].any()} or groups
+
+    def _facts(self) -> dict[str, Any]:
+        facts = {}
+        if len(units := {table.unit for table in self.tables} - {None}) > 1:
+            raise InputError(f"The files give ages in different units: {listed(units)}.")
+        if units:
+            facts["unit"] = units.pop()
+        # A cage of flies that all died by day 80 is known by the others in its file.
+        cohorts = [reader.omitted for reader in self.readers if reader.omitted.start is not None]
+        if "species" not in self.options.facts and any(c.oldest > OLDEST_HUMAN for c in cohorts):
+            facts["species"] = "other"
+            self.notes.append(species_note(human=False))
+        return facts | self.options.facts
+
+    def populations(self) -> Population | Populations:
+        """One population, or many if any column names them."""
+        leading = [n for n, t in enumerate(self.tables) if t.age is not None and not t.borrowed]
+        good, order = [], []
+        failures: dict[Key, str] = {}
+        self._name_unmatched(leading)
+        for key in dict.fromkeys(key for n in leading for key in self.rows[n]):
+            texts = self._texts(key)
+            order.append(name := tuple(texts.get(column, "") for column in self.by))
+            labels = dict(zip(self.names, name, strict=True)) or self._constants()
+            try:
+                good.append(self._population(key, texts, labels))
+            except InputError as error:
+                failures[name] = failures.get(name, str(error))
+        if not good:
+            name, message = next(iter(failures.items()))
+            if len(failures) > 1:
+                first = f"{' '.join(name)}: {message}"
+                message = f"None of the {len(order):,} populations can be read. {first}"
+            raise InputError(message)
+        if not self.by:
+            return good[0]
+        read = {tuple(population.labels.values()) for population in good}
+        failures = {name: message for name, message in failures.items() if name not in read}
+        order, notes = list(dict.fromkeys(order)), dict.fromkeys(self.notes)
+        return Populations(good, by=self.names, failures=failures, order=order, notes=notes)
+
+    def _name_unmatched(self, leading: list[int]) -> None:
+        for position, column in enumerate(self.match if len(leading) > 1 else []):
+            values = {n: dict.fromkeys(key[position] for key in self.rows[n]) for n in leading}
+            for one in leading:
+                for other in leading:
+                    if only := [value for value in values[one] if value not in values[other]]:
+                        self.notes.append(
+                            f"In {self.tables[one].name} and not in {self.tables[other].name}: "
+                            f"{self._heading(column)} {listed(only, 20)}."
+                        )
+
+    def _texts(self, key: Key) -> dict[str, str]:
+        """A population's naming columns and sex, as first typed."""
+        texts: dict[str, str] = {}
+        for table, groups in zip(self.tables, self.rows, strict=True):
+            for name in (*self.by, "sex") if key in groups else ():
+                if name in table.text and name not in table.summed:
+                    column = table.text[name]
+                    texts.setdefault(name, column.texts[column.codes[groups[key][0]]])
+        return texts
+
+    def _constants(self) -> dict[str, str]:
+        """What names a file's only population."""
+        labels: dict[str, tuple[str, str]] = {}
+        for table in self.tables:
+            for key, column in table.text.items():
+                ignored = key in table.auxiliary or key in table.summed or key in ("sheet", "file")
+                if len(table) > 1 and not ignored and is_constant(column) and column.at(0):
+                    labels.setdefault(key, (table.headings[key], column.at(0)))
+        if self.span:
+            labels["year"] = self._heading("year"), "{}-{}".format(*self.span)
+        return dict(labels.values())
+
+    def _population(self, key: Key, texts: dict[str, str], labels: dict[str, str]) -> Population:
+        parts, notes, facts = [], list(self.notes), self.facts
+        for reader, groups in zip(self.readers, self.rows, strict=True):
+            table = reader.table
+            optional = table.age is None or (table.borrowed and not self.span)
+            if key in groups and not (optional and reader.empty[groups[key]].all()):
+                parts.append(self._part(reader, groups[key], table.summed))
+            elif not optional:
+                having = next(
+                    t.name for t, g in zip(self.tables, self.rows, strict=True) if key in g
+                )
+                what = ", ".join(
+                    f"{self._heading(c)} {v}" for c, v in zip(self.match, key, strict=True)
+                )
+                raise InputError(f"{what} is in {having} and not in {table.name}.")
+            elif table.age is None:
+                notes.append(f"{table.name} has no row for this population.")
+        part = join(parts)
+        if any(map(is_count, self.tables)):
+            _counts_at_year_ends(part)
+        if texts.get("sex") and "sex" not in facts:
+            if sex := sex_named(texts["sex"]):
+                facts = facts | {"sex": sex}
+            else:
+                notes.append(
+                    f"The sex {texts['sex']!r} is not understood, and was treated as total."
+                )
+        return finish(part, facts, labels, notes)
+
+    def _part(self, reader: PartReader, rows: Rows, summed: list[str]) -> Part:
+        if not summed:
+            return reader.read(rows)
+        *inner, over = summed
+        groups = _groups(reader.table, [over], rows)
+        parts = {value: self._part(reader, some, inner) for (value,), some in groups.items()}
+        if over == "year" and self.span:
+            return add_years(parts, self.span, reader.table)
+        if over == "sex" and len(parts) == 1 and "total" not in parts:
+            raise InputError(
+                f"{reader.table.name} has only {listed(parts)}s; both sexes are needed."
+            )
+        return add(parts, over)
+
+
+def _counts_at_year_ends(part: Part) -> None:
+    ends = [role for role in ("population_start", "population_end") if role in part.columns]
+    if len(ends) == 1:
+        part.columns["population"] = part.columns.pop(ends[0])
+        part.notes.append(
+            f"There is a count only for the {ends[0].partition('_')[2]} of the year, and it was "
+            "used as the mean population."
+        )
+    elif ends:
+        part.notes.append("Consecutive counts at the turn of the year begin and end the period.")
+        start, end = (part.columns[role].sum() for role in ends)
+        if abs(end - start) > 0.1 * start * part.scalars.get("years", 1):
+            part.notes.append(
+                "The two counts differ by more than 10% a year: check that they cover the same "
+                "territory."
+            )
