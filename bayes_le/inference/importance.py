@@ -9,7 +9,8 @@ from bayes_le.inference.diagnostics import PARETO_K_LIMIT
 from bayes_le.models.numpy_graph import trace_at
 from bayes_le.models.program import Mixture, Program
 
-_ROUNDS = (1, 1, 2, 4)  # proposals in each round, as multiples of the draws wanted
+# Each try: how many proposals, as a multiple of the draws wanted, and how much wider than Laplace.
+_TRIES = ((1, 0.5), (2, 0.8), (6, 1.0))
 _ENOUGH = 0.5  # effective share of the draws wanted, at which no more are proposed
 
 
@@ -24,23 +25,20 @@ class Resampled(NamedTuple):
 
 def resample(program: Program, mixture: Mixture, draws: int, rng: np.random.Generator) -> Resampled:
     """Draws from the model's own posterior, proposed from `mixture`."""
-    proposal = _Proposal(mixture)
-    values, heights, ratios = [], [], []
-    for multiple in _ROUNDS:
+    for multiple, widening in _TRIES:
+        proposal = _Proposal(mixture, widening)
         points = proposal.draw(rng, multiple * max(draws, 1000))
         with np.errstate(all="ignore"):
             trace = trace_at(program, points)
             height = trace.log_density()
-        values.append(trace.draws())
-        heights.append(np.where(np.isnan(height), -np.inf, height))
-        ratios.append(heights[-1] - proposal.log_density(points))
-        weights, pareto_k = smoothed_weights(np.concatenate(ratios))
+        height[np.isnan(height)] = -np.inf
+        weights, pareto_k = smoothed_weights(height - proposal.log_density(points))
         effective_size = float(1 / (weights @ weights))
         if pareto_k < PARETO_K_LIMIT and effective_size >= _ENOUGH * draws:
             break
     chosen = rng.permutation(_systematic(weights, draws, rng))
-    kept = {name: np.concatenate([v[name] for v in values])[chosen] for name in values[0]}
-    return Resampled(kept, np.concatenate(heights)[chosen], pareto_k, effective_size)
+    kept = {name: values[chosen] for name, values in trace.draws().items()}
+    return Resampled(kept, height[chosen], pareto_k, effective_size)
 
 
 def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
@@ -61,22 +59,23 @@ def _systematic(weights: Array, count: int, rng: np.random.Generator) -> Array:
 
 
 class _Proposal:
-    """The mixture with Student tails, which keep the importance ratios bounded."""
+    """The mixture, widened so that its tails cover the posterior's.
 
-    def __init__(self, mixture: Mixture) -> None:
+    `widening` is the standard deviation that this adds to the log weights, in any dimension.
+    """
+
+    def __init__(self, mixture: Mixture, widening: float) -> None:
         # Flattened a little, so that no node's weight rests on an exact evidence.
         weights = mixture.weights**0.9
         self._weights = weights / weights.sum()
-        self._means, self._factors = mixture.means, mixture.factors
-        self._inverses = np.linalg.inv(mixture.factors)
+        self._means = mixture.means
         self._size = mixture.means.shape[-1]
-        self._nu = 10.0 + 3 * self._size
+        self._factors = mixture.factors * np.sqrt(1 + widening * np.sqrt(2 / self._size))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Mirrored pairs, which steady a median."""
         pairs = (count + 1) // 2
         offsets = rng.standard_normal((pairs, self._size))
-        offsets *= np.sqrt(self._nu / rng.chisquare(self._nu, (pairs, 1)))
         node = _systematic(self._weights, pairs, rng)
         edges = np.searchsorted(node, np.arange(len(self._weights) + 1))
         for factor, first, last in zip(self._factors, edges, edges[1:], strict=False):
@@ -86,14 +85,15 @@ class _Proposal:
 
     def log_density(self, points: Array) -> Array:
         """Up to a constant."""
-        origin = self._weights @ self._means
-        centred = (points - origin).T
-        distance = np.empty((len(self._weights), len(points)))
-        for k, inverse in enumerate(self._inverses):
-            white = inverse @ centred
-            white -= (inverse @ (self._means[k] - origin))[:, None]
-            np.einsum("ij,ij->j", white, white, out=distance[k])
-        terms = -0.5 * (self._nu + self._size) * np.log1p(distance / self._nu)
-        terms += (np.log(self._weights) + np.linalg.slogdet(self._inverses)[1])[:, None]
+        origin, inverses = self._weights @ self._means, np.linalg.inv(self._factors)
+        centred = np.vstack([(points - origin).T, np.ones(len(points))])
+        # The last column subtracts each node's mean within the same product.
+        affine = np.concatenate([inverses, inverses @ (origin - self._means)[..., None]], axis=-1)
+        terms, white = np.empty((len(affine), len(points))), np.empty((self._size, len(points)))
+        for node, matrix in enumerate(affine):
+            np.matmul(matrix, centred, out=white)
+            np.einsum("ij,ij->j", white, white, out=terms[node])
+        terms *= -0.5
+        terms += (np.log(self._weights) + np.linalg.slogdet(inverses)[1])[:, None]
         top = terms.max(axis=0)
         return top + np.log(np.exp(terms - top).sum(axis=0))

@@ -1,7 +1,7 @@
 """The census model's Laplace approximation: a Gaussian for each scale and kind of error.
 
-The general search would climb from a thousand nodes. Here each kind of error is tried at one
-scale of the prior, and only the likely ones are tried at the others.
+The general search would climb from a thousand nodes. Here each kind of error is tried at a few
+scales of the prior, and only the likely ones are tried at the others.
 """
 
 from typing import NamedTuple
@@ -18,8 +18,9 @@ from bayes_le.priors.gaussians import Floats, Gaussians
 _STEP = 1e-6
 _LONGEST_STEP = 1.0  # in any one log rate
 _SETTLED = 0.1  # log density still to gain
-_SCREENING_SCALE = 1.3
-_KINDS = 12
+# Each round: the scales tried, and how many kinds of error go on to the next.
+_SCREENING = (((1.0, 2.5), 28), ((0.7, 1.5, 3.0), 14))
+_SCREENED_OUT, _NEGLIGIBLE = 40.0, 12.0  # log evidence behind the best
 _PAIRS = 40
 _KEPT_APART = 10
 
@@ -42,20 +43,28 @@ def approximate(program: Program) -> Mixture:
     prior, *others = (site.distribution for site in start.sites.values())
     assert isinstance(prior, MvStudentT)
     errors = next((d.errors for d in others if isinstance(d, MvNormalMixture)), None)
-    count = 1 if errors is None else len(errors.weights)
-    point = np.tile(start.point(), (count, 1))
-    nodes = _Nodes(np.arange(count), np.full(count, _SCREENING_SCALE), np.zeros(count), point)
-    with np.errstate(all="ignore"):
-        nodes, evidence, _ = _climb(program, nodes, errors, 2.0)
-        nodes = nodes.take(_best(evidence, _KINDS))
+    kinds = np.arange(1 if errors is None else len(errors.weights))
+    scales, log_weights = prior.scales()
 
-        scales, log_weights = prior.scales()
-        rows, columns = np.indices((len(nodes.kind), len(scales))).reshape(2, -1)
-        pairs = nodes.take(rows)._replace(scale=scales[columns], log_prior=log_weights[columns])
-        pairs, evidence, _, _ = _step(program, pairs, errors, shared=len(scales))
-        pairs, evidence, precision = _climb(
-            program, pairs.take(_best(evidence, _PAIRS)), errors, _SETTLED
-        )
+    def crossed(kinds: np.ndarray, points: Floats, columns: np.ndarray) -> _Nodes:
+        row, column = np.repeat(np.arange(len(kinds)), len(columns)), np.tile(columns, len(kinds))
+        return _Nodes(kinds[row], scales[column], log_weights[column], points[row])
+
+    def leaders(nodes: _Nodes, evidence: Floats, most: int) -> tuple[np.ndarray, Floats]:
+        """The likeliest kinds, each at the centre of its likeliest scale."""
+        order = _best(evidence, len(evidence), _SCREENED_OUT)
+        chosen = order[np.sort(np.unique(nodes.kind[order], return_index=True)[1])[:most]]
+        return nodes.kind[chosen], nodes.point[chosen]
+
+    points = np.tile(start.point(), (len(kinds), 1))
+    with np.errstate(all="ignore"):
+        for tried, most in _SCREENING:
+            nodes = crossed(kinds, points, np.searchsorted(scales, tried))
+            nodes, evidence, _, _ = _step(program, nodes, errors)
+            kinds, points = leaders(nodes, evidence, most)
+        nodes = crossed(kinds, points, np.flatnonzero((scales > 0.3) & (scales < 12)))
+        nodes, evidence, _, _ = _step(program, nodes, errors)
+        pairs, evidence, precision = _climb(program, nodes.take(_best(evidence, _PAIRS)), errors)
     if not (np.isfinite(evidence).all() and np.isfinite(pairs.point).all()):
         raise np.linalg.LinAlgError("the log density is not finite at its mode")
     # Light nodes of one scale are merged: the proposal stays broad, and cheap to evaluate.
@@ -65,47 +74,54 @@ def approximate(program: Program) -> Mixture:
     return Mixture(merged.weights, merged.means, np.linalg.cholesky(merged.covariances))
 
 
-def _best(evidence: Floats, most: int) -> np.ndarray:
+def _best(evidence: Floats, most: int, behind: float = _NEGLIGIBLE) -> np.ndarray:
     order = np.argsort(-np.nan_to_num(evidence, nan=-np.inf))[:most]
-    return order[~(evidence[order] < evidence[order[0]] - 12)]
+    return order[~(evidence[order] < evidence[order[0]] - behind)]
 
 
 def _climb(
-    program: Program, nodes: _Nodes, errors: Errors | None, settled: float
+    program: Program, nodes: _Nodes, errors: Errors | None
 ) -> tuple[_Nodes, Floats, Floats]:
     """Gauss–Newton until every node that matters has settled."""
     for attempt in range(30):
         nodes, evidence, precision, gain = _step(program, nodes, errors, damping=1 + attempt // 6)
-        if np.all((gain < settled) | (evidence < np.nanmax(evidence) - 8)):
+        if np.all((gain < _SETTLED) | (evidence < np.nanmax(evidence) - 8)):
             break
     return nodes, evidence, precision
 
 
 def _step(
-    program: Program, nodes: _Nodes, errors: Errors | None, shared: int = 1, damping: int = 1
+    program: Program, nodes: _Nodes, errors: Errors | None, damping: int = 1
 ) -> tuple[_Nodes, Floats, Floats, Floats]:
-    """One step, with each node's evidence, precision and gain. Runs of `shared` nodes coincide."""
+    """One step, with each node's evidence, precision and gain."""
     size = nodes.point.shape[1]
-    trace = trace_at(program, nodes.point[::shared, None] + _STEP * np.eye(size + 1, size, k=-1))
-    residuals, height = [], nodes.log_prior
+    # Neighbours that share a point share one run of the model.
+    is_new = np.r_[True, np.diff(nodes.point, axis=0).any(axis=1)]
+    run = np.cumsum(is_new) - 1
+    trace = trace_at(program, nodes.point[is_new, None] + _STEP * np.eye(size + 1, size, k=-1))
+
+    def differenced(values: Floats) -> Floats:
+        """The residual in the first row, and its Jacobian in the others."""
+        values = values.reshape(*trace.batch, -1)
+        values[:, 1:] = (values[:, 1:] - values[:, :1]) / _STEP
+        return values[run]
+
+    blocks, height = [], nodes.log_prior
     for site in trace.sites.values():
-        distribution = site.distribution
-        if errors is not None and isinstance(distribution, MvNormalMixture):
-            centred = site.value - distribution.mean - errors.means[nodes.kind[::shared], None]
-            residuals.append(centred @ errors.whiteners[nodes.kind[::shared]].mT)
+        if errors is not None and isinstance(site.distribution, MvNormalMixture):
+            block = differenced(site.value - site.distribution.mean)
+            block[:, 0] -= errors.means[nodes.kind]
+            blocks.append(block @ errors.whiteners[nodes.kind].mT)
             height = height + errors.log_heights[nodes.kind]
         else:
-            residuals.append(distribution.curvature(site.value).predictor.reshape(*trace.batch, -1))
-    # Each block is [residual; Jacobian] times its own transpose.
-    blocks = []
-    for white in (residuals[0], np.concatenate([np.zeros((*trace.batch, 0)), *residuals[1:]], -1)):
-        white[:, 1:] = (white[:, 1:] - white[:, :1]) / _STEP
-        blocks.append(np.repeat(white @ white.mT, shared, axis=0))
-    total = blocks[0] / nodes.scale[:, None, None] ** 2 + blocks[1]
+            blocks.append(differenced(site.distribution.curvature(site.value).predictor))
+    blocks[0] /= nodes.scale[:, None, None]
+    white = np.concatenate(blocks, axis=-1)
+    total = white @ white.mT
     slope, precision = total[:, 1:, 0], total[:, 1:, 1:]
     step = -np.linalg.solve(precision, slope[..., None])[..., 0]
     gain = -0.5 * (slope * step).sum(axis=1)
     log_volume = np.log(np.linalg.diagonal(np.linalg.cholesky(precision))).sum(axis=1)
-    height = height - residuals[0].shape[-1] * np.log(nodes.scale) - 0.5 * total[:, 0, 0]
+    height = height - blocks[0].shape[-1] * np.log(nodes.scale) - 0.5 * total[:, 0, 0]
     step /= damping * np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
     return nodes._replace(point=nodes.point + step), height + gain - log_volume, precision, gain

@@ -15,15 +15,16 @@ class Cohorts:
     """Groups of people by their age at the first count. Those born later are the first, if known.
 
     With a `taper`, each inner edge is a ramp that many years long, and a person belongs in part
-    to the cohort on either side. Ten years cancels any preference for a last digit.
+    to the cohort on either side. Ten years cancels any preference for a last digit. Paths
+    that begin within one `bundle` of ages are merged, which is exact to first order near `steps`.
 
     Attributes:
         first_ages: Where each cohort begins; births begin at minus the interval.
         sizes: Each cohort at the first count, or at birth.
         log_ratios: The log of its size at the second count over that.
         origins: The age at the first count of each path through the interval.
-        shares: Each cohort's (rows) share on each path (columns).
-        hazards: `steps @ hazards` is the cumulative hazard along each path.
+        survivors: The share of each cohort's (rows) survivors that took each path (columns).
+        hazards, shares: At any `steps`, the cohorts' survival is `exp(-steps @ hazards) @ shares`.
         expected: Each cohort's survival at the `steps` given.
         loadings: For each count, how a log error in each of its cells moves the log ratios.
         covariance: Of the errors in the log ratios from dividing age groups.
@@ -39,6 +40,7 @@ class Cohorts:
         survival: Survival,
         steps: Floats,
         taper: float = 0.0,
+        bundle: float = 0.0,
     ) -> None:
         start, end = (count.counts for count in counts)
         age = middles(cells)
@@ -52,12 +54,12 @@ class Cohorts:
             people[0, :_BIRTH_DATES] = births / _BIRTH_DATES
             second = np.vstack([overlap(cells, np.array([0, years])), second])
         self.sizes, self.found = people.sum(axis=1), second @ end
-        self.shares = people / self.sizes[:, None]
+        self.shares = people.T / self.sizes
         self.log_ratios = np.log(self.found / self.sizes)
         self.hazards = survival.hazard_to(self.origins + years)
         self.hazards -= survival.hazard_to(np.maximum(self.origins, 0))
 
-        surviving = self.shares * np.exp(-np.minimum(steps @ self.hazards, 50))
+        surviving = self.shares.T * np.exp(-np.minimum(steps @ self.hazards, 50))
         self.expected = surviving.sum(axis=1)
         self.survivors = surviving / self.expected[:, None]
         self.loadings = (-self.survivors[:, -len(cells) :], second * end / self.found[:, None])
@@ -65,9 +67,21 @@ class Cohorts:
             loading @ count.covariance @ loading.T
             for loading, count in zip(self.loadings, counts, strict=True)
         )
+        if bundle:
+            self._bundle(surviving, steps, bundle)
         if not taper:
             divided = _UNEVEN_CELL * (1 - second) * self.loadings[1]
             self.covariance += np.diag((divided**2).sum(axis=1))
+
+    def _bundle(self, surviving: Floats, steps: Floats, width: float) -> None:
+        place = self.origins // width
+        parts = surviving[:, None] * (place == np.unique(place)[:, None])
+        cohort, bundle = np.nonzero(parts.sum(axis=-1))
+        parts = parts[cohort, bundle]
+        alive = parts.sum(axis=1)
+        self.hazards = self.hazards @ parts.T / alive
+        starting = alive * np.exp(np.minimum(steps @ self.hazards, 50))
+        self.shares = starting[:, None] * (cohort[:, None] == np.arange(len(surviving)))
 
 
 def cohort_bounds(ages: AgeGrid, years: float, width: float, oldest: float) -> Floats:
@@ -83,7 +97,7 @@ def cohort_bounds(ages: AgeGrid, years: float, width: float, oldest: float) -> F
 
 
 def thinned(ages: Floats, width: float, last: float = np.inf) -> list[float]:
-    """The first of the `ages`, and each to `last` that is `width` or more past the one kept before."""
+    """The first of the `ages`, and each up to `last` that is `width` past the one kept before."""
     kept = [float(ages[0])]
     for age in ages[ages <= last + 1e-9]:
         if age >= kept[-1] + width - 1e-9:

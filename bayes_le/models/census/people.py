@@ -168,7 +168,8 @@ class PeopleProgram(CensusProgram):
             bounds,
             self.survival,
             self.survival.steps(np.exp(self.guess)),
-            width * heaped,
+            taper=width * heaped,
+            bundle=_WIDTH,
         )
         self.follow(cohorts, np.array([*thinned(ages.lower, _WIDTH, 100), ages.end]), heaped)
 

@@ -257,7 +257,7 @@ class CensusProgram(Program):
         if cohorts is None or self.errors is None:
             return
         alive = xp.exp(steps @ graph.data("cohort_paths", -cohorts.hazards))
-        expected = xp.log(alive @ graph.data("cohort_shares", cohorts.shares.T) + 1e-300)
+        expected = xp.log(alive @ graph.data("cohort_shares", cohorts.shares) + 1e-300)
         if cohorts.has_births:
             expected = expected - log_births[..., None] * (np.arange(len(cohorts.sizes)) == 0)
         likelihood = MvNormalMixture(graph, "cohort", expected, self.errors)
