@@ -25,7 +25,7 @@ def decompose_gap(a: Columns, b: Columns, ages: AgeGrid) -> Array:
 
     This is the mean of Arriaga's two directions, so swapping the tables only changes the sign.
     """
-    onward = (a.lx / a.lx[..., :1] + b.lx / b.lx[..., :1]) / 2 * (a.ex - b.ex)
+    onward = (a.lx / a.lx[..., 0, None] + b.lx / b.lx[..., 0, None]) / 2 * (a.ex - b.ex)
     last = len(ages) - 1
     return join_ages(onward[..., :last] - onward[..., 1:], onward[..., last:])
 

@@ -98,6 +98,8 @@ def _from_mx(
 ) -> Columns:
     n = closed_widths(ages)
     if not n.size:
+        if not isinstance(closure, str) or closure not in ("default", "constant-hazard"):
+            raise InputError("One open age group can only be closed by constant-hazard.")
         one = namespace(mx).ones_like(mx)
         return _survive(mx, one, 1 / mx, 1 / mx, None, radix)
     closed = mx[..., : n.size]

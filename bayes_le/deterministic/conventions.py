@@ -24,12 +24,17 @@ OLDEST_LIFE = 122.5
 # The share of life expectancy that may lie beyond the data unremarked.
 _EXTRAPOLATED = 0.05
 _EXTRAPOLATED_BY_KANNISTO = 0.2
+_EARLIEST_OPEN_AGE = 80
 _CLOSED_BY = {
     "constant-hazard": "the last death rate, held constant (e = 1/m)",
     "kannisto": "Kannisto's logistic hazard, fitted to the oldest closed groups",
     "last-survivor": "letting the last survivors die evenly over one last interval",
     "given": "the life expectancy given for that age",
 }
+_OPEN_EARLY = (
+    "The open group, {}, holds much of life, and one rate cannot describe it: life expectancy may "
+    "be off by years, beyond any interval shown. Split it into narrower ages if you can."
+)
 
 
 @dataclass(frozen=True)
@@ -113,6 +118,8 @@ class Conventions:
         ended = ~(table.qx[:, : -1 if ages.is_open else None] < 1).all(axis=-1)
         replaced = self._replaced(table, first, rule)
         oldest = last_age + table.ex[:, -1]
+        lumped = len(ages) == 1 or (first.human and last_age < _EARLIEST_OPEN_AGE)
+        early = first.from_rates and ages.is_open and lumped and name != "given"
         answers = []
         for row, schedule in enumerate(schedules):
             answer = Answer(assumptions=[*schedule.assumptions, shared])
@@ -128,6 +135,8 @@ class Conventions:
                 answer.warnings.append(_extrapolated(share[row], last_age))
             elif first.human and oldest[row] > OLDEST_LIFE and table.ex[row, -1] > 15:
                 answer.warnings.append(_too_long(table.ex[row, -1], ages.lower[-1]))
+            elif early:
+                answer.warnings.append(Remark(_OPEN_EARLY.format(ages.labels[-1])))
             answers.append(answer)
         return answers
 

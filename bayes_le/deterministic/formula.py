@@ -94,7 +94,7 @@ def _prepare(
     if weights is not None:
         counts = _weighted(population, weights)
     suited, seen = demography.rao_carey_form(ages, counts)
-    said = []
+    said = ["The formula is life expectancy only if the population is stationary."]
     if omega is None and seen is None:
         said.append(
             f"The counts do not show the oldest age, so ω was taken to be {DEFAULT_OMEGA}; "

@@ -14,8 +14,9 @@ CLOSED = dm.AgeGrid(range(20), 20)
 SINGLE = dm.AgeGrid(range(20))
 FROM_FIVES = dm.AgeGrid(range(0, 100, 5))
 RATES = np.geomspace(1e-3, 0.3, 20) * np.random.default_rng(0).lognormal(0, 0.2, (2, 3, 20))
-# No compiler is needed to run a graph as it was written.
+# No compiler is needed to run a graph, as it was written or as PyTensor rewrites it.
 AS_WRITTEN = pytensor.compile.Mode(linker="py", optimizer=None)
+REWRITTEN = pytensor.compile.Mode(linker="py", optimizer="fast_run")
 
 
 def gap(m):
@@ -65,10 +66,10 @@ def test_both_backends_agree(case, values):
         assert_allclose(got, expected, rtol=1e-10, atol=1e-10)
 
 
-def test_the_compiled_table_agrees_and_its_gradient_is_right_even_at_extreme_rates():
+def test_the_rewritten_table_agrees_and_its_gradient_is_right_even_at_extreme_rates():
     x = pt.tensor(dtype="float64", shape=(20,))
     table = dm.life_table(x, ABRIDGED)
-    compiled = pytensor.function([x], [table.ex, pt.grad(table.ex[0], x)], mode="NUMBA")
+    compiled = pytensor.function([x], [table.ex, pt.grad(table.ex[0], x)], mode=REWRITTEN)
     sparse = RATES[0, 0] * (np.arange(20) % 3 == 1)
     for mx in (RATES[0, 0], sparse):
         ex, gradient = compiled(mx)

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bayes_le.data import Population, Populations, example
+from bayes_le.demography import AgeGrid
 from bayes_le.deterministic import chiang, decompose, life_table
 from bayes_le.errors import BayesLEWarning, InputError
 
@@ -105,6 +106,12 @@ def test_an_impossible_ax_gives_way():
     assert said(table, "impossible")
 
 
+@pytest.mark.parametrize("lower", [[0], [0, 1, 5, 15, 45, 65]])
+def test_an_early_open_age_draws_a_warning(lower):
+    with pytest.warns(BayesLEWarning, match=rf"open group, {lower[-1]}\+, holds much of life"):
+        life_table(example("Niger").collapse(AgeGrid(lower)))
+
+
 def test_an_open_age_that_outlives_everybody_draws_a_warning():
     few = Population(age=[0, 40, 85], deaths=[5, 20, 1], exposure=[4000, 4000, 90])
     with pytest.warns(BayesLEWarning, match="at 85 comes to 90 years") as caught:
@@ -155,7 +162,7 @@ def test_many_populations_keep_their_order_and_a_bad_one_costs_one_row():
 
 
 def test_a_data_frame_is_read_with_its_options():
-    frame = pd.DataFrame({"age": ["0", "1+"], "mx": [0.05, 0.02]})
+    frame = pd.DataFrame({"age": ["0", "1-84", "85+"], "mx": [0.05, 0.01, 0.2]})
     assert life_table(frame, sex="female").ax[0] > life_table(frame, sex="male").ax[0]
 
 
@@ -169,9 +176,9 @@ def test_chiang_has_no_answer_without_a_death_in_the_open_group():
 
 def test_a_gap_between_different_grids():
     japan, niger = example("Japan"), example("Niger")
-    coarse = niger.collapse(type(niger.ages)([0, 1, 5, 15, 45, 65]))
+    coarse = niger.collapse(AgeGrid([0, 1, 5, 15, 45, 65, 85]))
     parts = decompose(japan, coarse)
-    assert list(parts.age) == [0, 1, 5, 15, 45, 65]
+    assert list(parts.age) == [0, 1, 5, 15, 45, 65, 85]
     assert parts.contribution.sum() == pytest.approx(
         life_table(japan).ex[0] - life_table(coarse).ex[0]
     )
