@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bayes_le.data import Population, Populations, example, read
     from bayes_le.deterministic import decompose, life_table, rao_carey
     from bayes_le.estimation import compare, estimate
+    from bayes_le.results.batch import Batch
     from bayes_le.results.comparison import Comparison
     from bayes_le.results.fit import Fit
     from bayes_le.results.loading import load
@@ -23,12 +24,14 @@ _HOMES = {
     "data": ("Population", "Populations", "example", "read"),
     "deterministic": ("decompose", "life_table", "rao_carey"),
     "estimation": ("compare", "estimate"),
+    "results.batch": ("Batch",),
     "results.comparison": ("Comparison",),
     "results.fit": ("Fit",),
     "results.loading": ("load",),
 }
 
 __all__ = [
+    "Batch",
     "BayesLEError",
     "BayesLEWarning",
     "Comparison",

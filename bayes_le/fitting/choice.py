@@ -1,5 +1,7 @@
 """Which model suits which data."""
 
+from typing import Any
+
 from bayes_le import models
 from bayes_le.data import Population
 from bayes_le.errors import InputError
@@ -25,8 +27,10 @@ def model_name(population: Population) -> str:
     )
 
 
-def choose_model(model: Model | str | None, population: Population) -> Model:
-    """The model itself, the default one of that name, or the one that suits the data."""
+def choose_model(model: Any, population: Population) -> Model:
+    """The model itself, the one that a function or a name gives, or the one that suits the data."""
+    if callable(model):
+        model = model() if isinstance(model, type) else model(population)
     if isinstance(model, Model):
         return model
     return named_model(model_name(population) if model is None else model)()

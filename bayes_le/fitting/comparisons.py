@@ -1,6 +1,7 @@
 """The formula against a life table, for one population."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from bayes_le.data import Population
 from bayes_le.demography import life_table, variable_r_e0
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
-from bayes_le.fitting.choice import choose_model, model_name
+from bayes_le.fitting.choice import choose_model, model_name, named_model
 from bayes_le.fitting.fits import dataset, fit_population
 from bayes_le.inference.options import Options
 from bayes_le.models.base import Model, bind
@@ -17,19 +18,30 @@ from bayes_le.results.comparison import Comparison
 from bayes_le.results.fit import Fit
 
 
+@dataclass(frozen=True)
+class Compared:
+    """What is to be compared. See `bayes_le.compare`."""
+
+    formula: RaoCarey
+    reference: Model | Fit | str | None
+    census: Model | bool
+    tolerance: float
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.tolerance, Real) and self.tolerance > 0):
+            raise InputError(f"tolerance is {self.tolerance!r}; it must be above 0.")
+        if not isinstance(self.formula, RaoCarey):
+            raise InputError(f"formula is {self.formula!r}; it must be a models.RaoCarey.")
+        if not isinstance(self.reference, Model | Fit | None):
+            named_model(self.reference)
+
+
 def compare_population(
-    population: Population,
-    options: Options,
-    formula: RaoCarey,
-    reference: Model | Fit | str | None = None,
-    census: Model | bool = True,
-    tolerance: float = 1.0,
-    *,
-    checks: bool = True,
+    population: Population, options: Options, compared: Compared, *, checks: bool = True
 ) -> Comparison:
-    """See `bayes_le.compare`."""
+    """Fit the formula and its reference, and split their difference."""
     notes: list[str] = []
-    models = _models(population, formula, reference, census, notes)
+    models = _models(population, compared, notes)
     fits = {
         role: model
         if isinstance(model, Fit)
@@ -46,17 +58,13 @@ def compare_population(
         if fit.model == "census":
             draws["census"] = np.resize(fit.draws(), value.shape)
     draws |= _split(rao_carey, truth, notes)
-    return Comparison(fits, dataset(draws, {}, {}, options.chains), tolerance, tuple(notes))
+    posterior = dataset(draws, {}, {}, options.chains)
+    return Comparison(fits, posterior, float(compared.tolerance), tuple(notes))
 
 
-def _models(
-    population: Population,
-    formula: RaoCarey,
-    reference: Model | Fit | str | None,
-    census: Model | bool,
-    notes: list[str],
-) -> dict[str, Model | Fit]:
+def _models(population: Population, compared: Compared, notes: list[str]) -> dict[str, Model | Fit]:
     """What to fit, each checked against the data before any is fitted."""
+    formula, reference, census = compared.formula, compared.reference, compared.census
     bind(formula, population)
     if population.ages.bounds[0] != 0:
         raise InputError(

@@ -14,9 +14,12 @@ from bayes_le.demography.backend import Array
 from bayes_le.results import storage
 from bayes_le.results.fit import Fit, flat_draws
 from bayes_le.results.intervals import interval_columns, summarise
+from bayes_le.results.shown import Shown
+
+QUANTITIES = ("rao_carey", "life_table", "error", "census", "arithmetic", "growth", "rest")
 
 
-class Comparison:
+class Comparison(Shown):
     """The formula's posterior, a life table's, their difference, and its causes.
 
     Attributes:
@@ -98,7 +101,7 @@ class Comparison:
 
     def _row(self, level: float | None = None) -> dict[str, Any]:
         row: dict[str, Any] = {}
-        for name in ("rao_carey", "life_table", "error", "census", "arithmetic", "growth", "rest"):
+        for name in QUANTITIES:
             draws = self.draws(name) if name in self.posterior else np.array([np.nan])
             row |= interval_columns(name, draws, self.level if level is None else level)
         return row | {

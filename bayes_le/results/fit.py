@@ -19,10 +19,11 @@ from bayes_le.inference.stack import to_inference_data
 from bayes_le.results import storage
 from bayes_le.results.intervals import interval, interval_columns, summarise
 from bayes_le.results.record import Record
+from bayes_le.results.shown import Shown
 from bayes_le.results.variance import variance_shares
 
 
-class Fit:
+class Fit(Shown):
     """A model's posterior for one population, with its data, priors, checks and seed."""
 
     def __init__(
@@ -172,3 +173,9 @@ def estimate_row(e0: Array, record: Record, level: float) -> dict[str, Any]:
     """The columns that `estimate` gives for one population."""
     how = {"model": record.model, "method": record.diagnostics.method, "status": record.status}
     return interval_columns("e0", e0, level) | how
+
+
+def diagnostic_columns(diagnostics: Diagnostics) -> dict[str, Any]:
+    """The figures behind a row's status; one that its method lacks is NaN."""
+    figures = {k: getattr(diagnostics, k) for k in ("ess", "pareto_k", "r_hat", "divergences")}
+    return {name: np.nan if value is None else value for name, value in figures.items()}

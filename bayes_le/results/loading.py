@@ -5,10 +5,11 @@ from typing import Any
 
 from bayes_le.errors import InputError
 from bayes_le.results import storage
+from bayes_le.results.batch import Batch
 from bayes_le.results.comparison import Comparison
 from bayes_le.results.fit import Fit
 
-_KINDS: dict[str, Any] = {"fit": Fit, "comparison": Comparison}
+_KINDS: dict[str, Any] = {"fit": Fit, "comparison": Comparison, "batch": Batch}
 
 
 def load(path: str | os.PathLike[str]) -> Any:

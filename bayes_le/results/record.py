@@ -11,7 +11,8 @@ from bayes_le.inference.diagnostics import Diagnostics, Failure
 
 
 @cache
-def _versions() -> dict[str, str]:
+def package_versions() -> dict[str, str]:
+    """The versions on which draws depend."""
     used = ("pymc", "nutpie", "numpy", "scipy")
     return {"bayes_le": __version__} | {name: version(name) for name in used}
 
@@ -28,7 +29,7 @@ class Record:
     warnings: tuple[str, ...] = ()
     conflicts: tuple[str, ...] = ()
     inputs: dict[str, str] = field(default_factory=dict)
-    versions: dict[str, str] = field(default_factory=_versions)
+    versions: dict[str, str] = field(default_factory=package_versions)
 
     @property
     def status(self) -> str:
