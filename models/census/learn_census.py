@@ -1,8 +1,6 @@
-"""Learn the census model's priors: `python models/census/learn_census.py`. It takes a minute."""
+"""Learn the census model's priors: `python -m models.census.learn_census`."""
 
 import numpy as np
-from learn_human import write
-from panels import AGES, CREDIT, SEXES, YEARS, load
 from scipy.special import softmax
 
 from bayes_le.models.census import cells
@@ -12,6 +10,8 @@ from bayes_le.models.census.survival import Survival
 from bayes_le.priors.census import STRUCTURE
 from bayes_le.priors.gaussians import Gaussians
 from bayes_le.priors.human import ABRIDGED
+from models.census.learn_human import write
+from models.census.panels import AGES, CREDIT, SEXES, YEARS, load
 
 KINDS = 6
 SHAPES = 10

@@ -1,14 +1,14 @@
-"""Learn the unconditional prior on human death rates: `python models/census/learn_human.py`."""
+"""Learn the unconditional prior on human death rates: `python -m models.census.learn_human`."""
 
 import json
 import re
 from pathlib import Path
 
 import numpy as np
-from panels import CREDIT, SEXES, load
 
 import bayes_le.priors
 from bayes_le.priors.human import ABRIDGED
+from models.census.panels import CREDIT, SEXES, load
 
 
 def learn(windows):

@@ -22,7 +22,7 @@ CREDIT = (
 
 @dataclass(frozen=True)
 class Windows:
-    """Five-year windows, one a row of every field."""
+    """Periods between two counts, one a row of every field."""
 
     about: pd.DataFrame
     start: np.ndarray
@@ -63,6 +63,7 @@ def load():
     def by_age(column):
         return column.to_numpy(float).reshape(len(about), -1)
 
+    about["years"] = YEARS
     # HMD splits some countries (DEUTE, GBR_SCO, NZL_MA); the first three letters rejoin them.
     about["nation"] = about.country.str[:3]
     nations = np.random.default_rng(0).permutation(sorted(set(about.nation)))

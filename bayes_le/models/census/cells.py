@@ -7,7 +7,6 @@ import numpy as np
 
 from bayes_le.demography import AgeGrid, life_table
 from bayes_le.priors.gaussians import Floats
-from bayes_le.priors.human import SINGLE, log_rate_prior
 
 YEARS = AgeGrid(range(106), 106)
 """The cells for people. The few who are older are put in the last."""
@@ -63,8 +62,10 @@ def _kriging(ages: AgeGrid) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """A Gaussian process for log counts about a typical life table, seen only through groups."""
     groups = whole_years(ages)
     member = overlap(YEARS, np.array(groups.bounds))
-    typical = life_table(np.exp(log_rate_prior(SINGLE)[0]), SINGLE).Lx[: len(YEARS)]
     age = middles(YEARS)
+    # Siler's curve with a life expectancy near 67. It is not learned, so it can flatter no score.
+    rates = 0.07 * np.exp(-1.3 * age) + 0.001 + 7e-5 * np.exp(0.088 * age)
+    typical = life_table(rates, YEARS).Lx
     apart = np.abs(age[:, None] - age)
     # Mortality bends the curve most among the old; booms and busts ripple through every age.
     bend = 0.25 + 2.5 * np.clip((age - 55) / 50, 0, 1) ** 2
