@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMATS = ("table", "csv", "json", "xlsx")
+# Under these names a rounded table for the eye would pass for data.
+_NOT_WRITTEN = ("tsv", "xls", "ods", "parquet", "gz", "zip", "nc", "html")
 _SHEET_ROWS = 1_048_575
 _FORMULA = re.compile(r"\s*(?:[=@]|[-+](?![\d.]*$))")
 
@@ -49,12 +51,16 @@ def output_format(format: str | None, path: str | Path | None) -> str:
     to_file = path is not None and str(path) != "-"
     if format is None:
         suffix = Path(path or "").suffix.lower().lstrip(".")
+        if suffix in _NOT_WRITTEN:
+            raise InputError(
+                f"Cannot write {path}: the name must end in .csv, .json, .xlsx or .txt."
+            )
         return suffix if suffix in FORMATS else "table"
     if format not in FORMATS:
         raise InputError(f"--format is {format!r}; it must be one of {', '.join(FORMATS)}.")
     if format == "xlsx" and not to_file:
         raise InputError("A workbook cannot be printed. Name a file, as in -o results.xlsx.")
-    return FORMATS[FORMATS.index(format)]
+    return format
 
 
 def write_table(

@@ -7,12 +7,13 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from bayes_le.data.age_labels import Age, Kind, parse_age
+from bayes_le.data.age_labels import Age, Kind, parse_age, settle_above
+from bayes_le.data.validation import AgeGroupError
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
 
 AGE_FORMS = "0, 1-4, 85+, <1, or each group's lower bound"
-_GROUPS = (Kind.NUMBER, Kind.RANGE, Kind.EXACT, Kind.OPEN)
+_GROUPS = (Kind.NUMBER, Kind.RANGE, Kind.EXACT, Kind.OPEN, Kind.ABOVE)
 
 
 class Groups(NamedTuple):
@@ -42,17 +43,18 @@ _grid = lru_cache(maxsize=1024)(AgeGrid)
 def age_groups(labels: tuple[str, ...]) -> Groups:
     """The groups that labels in increasing order describe. Gaps and overlaps are refused."""
     ages = []
-    for row, label in enumerate(labels, 1):
+    for row, label in enumerate(labels):
         age = parse_age(label)
         if age is None or age.kind not in _GROUPS:
-            raise InputError(f"Row {row}: the age {label!r} is not understood. Write {AGE_FORMS}.")
+            raise AgeGroupError(f"the age {label!r} is not understood. Write {AGE_FORMS}.", row)
         ages.append(age)
     if not ages:
         raise InputError("There are no age groups; at least one is needed.")
+    ages = settle_above(ages)
     for row, (age, following) in enumerate(pairwise(ages), 1):
         if following.lower <= age.lower or age.kind is Kind.OPEN:
-            pair = f"Row {row + 1}: age {labels[row]!r} follows age {labels[row - 1]!r}"
-            raise InputError(f"{pair}. Ages must increase, with no repeat or overlap.")
+            pair = f"age {labels[row]!r} follows age {labels[row - 1]!r}"
+            raise AgeGroupError(f"{pair}. Ages must increase, with no repeat or overlap.", row)
     lower = tuple(age.lower for age in ages)
     if any(age.kind is Kind.RANGE for age in ages) or any(a.kind is Kind.EXACT for a in ages[1:]):
         return Groups(lower, _end_of_ranges(ages, labels))
@@ -64,6 +66,7 @@ def age_groups(labels: tuple[str, ...]) -> Groups:
             f"that begin at {bounds[0]:g}, {bounds[1]:g}, …."
         )
         return Groups(bounds[:-1], math.inf if ages[-1].kind is Kind.OPEN else None, (note,))
+    _refuse_odd_bounds(lower)
     _refuse_missing_rows(lower)
     return Groups(lower, math.inf if ages[-1].kind is Kind.OPEN else None)
 
@@ -100,9 +103,10 @@ def _end_of_ranges(ages: Sequence[Age], labels: Sequence[str]) -> float | None:
         if end(age) != following.lower and not first_year:
             pair = f"{labels[row - 1]!r} and {labels[row]!r}"
             fault = "leave a gap" if end(age) < following.lower else "overlap"
-            raise InputError(
-                f"The ages {pair} {fault}: after {labels[row - 1]!r} "
-                f"the next group must begin at {end(age):g}."
+            raise AgeGroupError(
+                f"the ages {pair} {fault}: after {labels[row - 1]!r} "
+                f"the next group must begin at {end(age):g}.",
+                row,
             )
     return None if ages[-1].kind is Kind.NUMBER else end(ages[-1])
 
@@ -127,6 +131,19 @@ def _midpoint_bounds(ages: Sequence[Age]) -> tuple[float, ...] | None:
     return None
 
 
+def _refuse_odd_bounds(lower: Sequence[float]) -> None:
+    """`2, 7, 12` and `4, 9, 14` are more likely the middles or ends of groups than their starts."""
+    if len(lower) < 6 or lower[0] >= 5:
+        return
+    run = lower[-4:-1]
+    if run[0] % 5 in (2, 2.5, 3, 4, 4.5) and {run[1] - run[0], run[2] - run[1]} in ({5}, {10}):
+        raise AgeGroupError(
+            f"the ages {run[0]:g}, {run[1]:g}, {run[2]:g} could be where groups begin, their "
+            "middles or their ends. Write every age as a range such as 5-9.",
+            len(lower) - 4,
+        )
+
+
 def _refuse_missing_rows(lower: Sequence[float]) -> None:
     """Lower bounds cannot show a gap, except as one wide group in a regular run."""
     widths = [round(following - age, 9) for age, following in pairwise(lower)]
@@ -135,9 +152,10 @@ def _refuse_missing_rows(lower: Sequence[float]) -> None:
     step, count = Counter(widths).most_common(1)[0]
     falls = sum(after < before for before, after in pairwise(widths))
     if widths[-1] > 20 * max(widths[:-1]):
-        raise InputError(
-            f"The age {lower[-1]:g} follows {lower[-2]:g}. If it is a code for an unknown age, "
-            "write Unknown in its place."
+        raise AgeGroupError(
+            f"the age {lower[-1]:g} follows {lower[-2]:g}. If it is a code for an unknown age, "
+            "write Unknown in its place.",
+            len(widths),
         )
     if falls > 1:
         step = min(widths)
@@ -147,9 +165,10 @@ def _refuse_missing_rows(lower: Sequence[float]) -> None:
     for row, width in enumerate(widths):
         doubled_last = row == last_regular + 1 == len(widths) - 1 and width == 2 * step
         if width > 1.5 * step and (row < last_regular or doubled_last or falls > 1):
-            raise InputError(
-                f"There is a gap in the ages: {lower[row + 1]:g} follows {lower[row]:g}, where "
+            raise AgeGroupError(
+                f"there is a gap in the ages: {lower[row + 1]:g} follows {lower[row]:g}, where "
                 f"the others go up by {step:g}. Add the missing row or, if the group really is "
                 "that wide, write every age as a range such as 5-9. In a cohort whose ages "
-                "without deaths are left out, say --absent zero."
+                "without deaths are left out, say --absent zero.",
+                row + 1,
             )

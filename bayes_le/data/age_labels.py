@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
@@ -17,6 +18,7 @@ class Kind(Enum):
     RANGE = auto()  # `1-4`: whether the upper age is inside depends on the next label
     EXACT = auto()  # `<1`, `5 to <10`: the upper age is outside
     OPEN = auto()  # `85+`
+    ABOVE = auto()  # `>84` or `>85`: open, from where the group before it ends
     REST = auto()  # Eurostat's `Y_OPEN`: open, from wherever the others stop
     TOTAL = auto()
     UNKNOWN = auto()
@@ -61,7 +63,9 @@ _FORMS = [
         (rf"(){_UNDER} ?{_N}", Kind.EXACT),
         (rf"{_N} ?(?:{_TO}|and|but)? ?{_UNDER} ?{_N}", Kind.EXACT),
         (rf"\[ ?{_N} ?[,;] ?{_N} ?[)\[]", Kind.EXACT),
-        (rf"{_N} ?{_MORE}", Kind.OPEN),
+        (rf"{_N}[ _]?{_MORE}", Kind.OPEN),
+        (rf"{_N} ?- ?[wω]?", Kind.OPEN),
+        (rf"(?:>|over|above|older than|uber|plus|mas) ?{_N}", Kind.ABOVE),
         (rf"(?:>=|≥|ge|\+|ab) ?{_N}", Kind.OPEN),
         (rf"\[ ?{_N} ?[,;] ?(?:inf|∞) ?[)\]]", Kind.OPEN),
     ]
@@ -87,6 +91,7 @@ def parse_age(label: str) -> Age | None:
         return Age(Kind.UNKNOWN)
     if text in ("y_open", "open-ended age class"):
         return Age(Kind.REST, unit="years")
+    text = re.sub(r"^age_?(?=\d|lt|ge)", "", text)
     text, units = _without_units(re.sub(r"^y_?(?=\d|lt|ge)", "years ", text))
     if len(units) > 1:
         return None
@@ -117,4 +122,26 @@ def _checked(kind: Kind, lower: float, upper: float, unit: str | None) -> Age | 
         return Age(Kind.EXACT, lower, lower + 1, unit)
     if upper <= lower:
         return None
-    return Age(kind, lower, math.inf if kind is Kind.OPEN else upper, unit)
+    return Age(kind, lower, math.inf if kind in (Kind.OPEN, Kind.ABOVE) else upper, unit)
+
+
+def span(age: Age) -> tuple[float, float]:
+    """Where a group begins and ends, if `5` is one unit wide and `5-9` includes 9."""
+    if age.kind is Kind.NUMBER:
+        return age.lower, age.lower + 1
+    return age.lower, age.upper + 1 if age.kind is Kind.RANGE else age.upper
+
+
+def settle_above(ages: Sequence[Age]) -> list[Age]:
+    """`>84` and `>85` are both written for 85+; the other groups show which is meant."""
+    if all(age.kind is not Kind.ABOVE for age in ages):
+        return list(ages)
+    starts = {age.lower for age in ages if age.kind is not Kind.ABOVE}
+    ends = {span(age)[1] for age in ages}
+    shared_ends = any(age.kind is Kind.RANGE and age.upper in starts - {1} for age in ages)
+
+    def start(age: Age) -> float:
+        later = age.lower + 1 in ends or (age.lower not in ends and age.lower % 5 == 4)
+        return age.lower + (later and not shared_ends)
+
+    return [a._replace(kind=Kind.OPEN, lower=start(a)) if a.kind is Kind.ABOVE else a for a in ages]

@@ -1,6 +1,7 @@
 """What is assumed of a population whose data do not say. Each assumption is noted."""
 
 import math
+from functools import lru_cache
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,8 @@ if TYPE_CHECKING:
 OLDEST_HUMAN = 130
 
 
-def infer_species(groups: Groups, unit: str, notes: list[str]) -> str:
+@lru_cache(maxsize=1024)
+def infer_species(groups: Groups, unit: str) -> str:
     """`human` for ages in years that reach old age, or for a few broad groups such as totals."""
     last = groups.lower[-1]
     broad = any(upper - lower >= 4 for lower, upper in pairwise(groups.lower))
@@ -23,7 +25,6 @@ def infer_species(groups: Groups, unit: str, notes: list[str]) -> str:
         human = last <= OLDEST_HUMAN
     else:
         human = 50 <= last <= OLDEST_HUMAN
-    notes.append(species_note(human))
     return "human" if human else "other"
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_le.data.age_groups import Groups, age_groups
-from bayes_le.data.conventions import infer_species, settle_last_group
+from bayes_le.data.conventions import infer_species, settle_last_group, species_note
 from bayes_le.data.regrouping import collapse_columns
 from bayes_le.data.validation import (
     BY_AGE,
@@ -107,7 +107,8 @@ class Population:
         for name in SCALARS:
             state[name] = None if given[name] is None else checked_scalar(name, given[name])
         if species is None:
-            species = infer_species(groups, unit, said)
+            species = infer_species(groups, str(unit))
+            said.append(species_note(species == "human"))
         elif species not in ("human", "other"):
             raise InputError(f"The species is {species!r}; it must be human or other.")
         state.update(

@@ -5,7 +5,6 @@ from typing import Any
 
 from bayes_le.data.population import Population
 from bayes_le.data.populations import Populations
-from bayes_le.data.typed import pasted, totals
 from bayes_le.data.validation import SCALARS, checked_scalar, checked_sex
 from bayes_le.errors import InputError
 
@@ -44,45 +43,57 @@ def read(
 ) -> Population | Populations:
     """Read one population, or many, from files as they were downloaded or saved.
 
-    A source is a path, `-` for standard input, an open file, a DataFrame, an xarray Dataset, or a
-    `Population` or `Populations`. Several are joined on age and the naming columns. The result is
-    `Populations` if `by` is given or any naming column varies. Every assumption is in `notes`;
-    whatever is ambiguous raises `InputError`, with the option that settles it.
+    Every assumption is in the result's `notes`.
 
-    Parameters
-    ----------
-    by, where, sum_over
-        The columns that name a population; the values to keep, as in `{"year": "2010:2014"}`;
-        and the columns to add up over.
-    columns
-        The column (or file) that holds each role, as in `{"deaths": "Count"}`.
-    sex
-        Selects that sex, or says whose the data are.
-    births, infant_deaths, years, total_deaths, net_migration, under_five_mortality, species, \
-unit, radix, survivors
-        As in `Population`; they replace the file's own. `net_migration` may be `"closed"`.
-    population, infants
-        Totals in place of a source: those aged one and over, and those under one.
-    mx, qx, dx, first_age, age_width
-        A list by age in place of a source, and the ages that it is for.
-    per
-        `mx` or `qx` is per this many, as in 100000.
-    decimal, encoding, sheet
-        `"point"` or `"comma"`; a code page; the one sheet of a workbook to read.
-    open_age
-        Add all ages from this one into an open group.
-    unknown_ages
-        `"spread"` (the default) or `"drop"`.
-    absent
-        Whether a dash, or an age left out of a cohort's deaths, is `"zero"` or `"missing"`.
+    Args:
+        *sources: Paths, `-` for standard input, open files, DataFrames, xarray Datasets, or a
+            `Population` or `Populations`. Several are joined on age and the naming columns.
+        by: The columns that name a population. They are found if not given.
+        where: The values to keep, as in `{"region": ["North", "South"], "year": "2010:2014"}`.
+            A span of years becomes one period, unless `by` names the year.
+        columns: The column, or the file, that holds a role, as in `{"deaths": "Count"}`.
+        sum_over: The columns to add the counts over, such as region or cause.
+        sex: `female`, `male` or `total`: selects that sex, or says whose the data are.
+        births: Births over the whole period. This and the next nine replace the file's own.
+        infant_deaths: Deaths before age one, over the whole period.
+        years: The period's length.
+        total_deaths: Deaths at all ages, over the whole period.
+        net_migration: Arrivals less departures over the period, or `"closed"`.
+        under_five_mortality: The probability of dying before five.
+        species: `human` or `other`. It is inferred from the ages if not given.
+        unit: The unit of age and time, such as `days`.
+        radix: How many a followed cohort began with.
+        survivors: How many of a followed cohort outlived the last age.
+        population: In place of a source, the number aged one and over.
+        infants: With `population`, the number under one.
+        mx: In place of a source, death rates by age: numbers, or a pasted text.
+        qx: In place of a source, probabilities of dying by age.
+        dx: In place of a source, a cohort's deaths by age.
+        first_age: The age at which such a list begins; else 0.
+        age_width: The width of its age groups; else 1.
+        per: `mx` or `qx`, in a file or a list, is per this many, as in 100000.
+        decimal: `point` or `comma`, where `1,234` could be either.
+        encoding: The text's code page, such as `cp1250`.
+        sheet: The one sheet of a workbook to read; else all that have ages.
+        open_age: Add all ages from this one into one open group.
+        unknown_ages: `spread` counts of unknown age in proportion (the default), or `drop` them.
+        absent: Whether a dash, or an age left out of a cohort's deaths, is `zero` or `missing`.
+
+    Returns:
+        `Populations` if `by` is given or a naming column varies; otherwise a `Population`.
+
+    Raises:
+        InputError: The input is wrong or ambiguous. The message names the option that settles it.
     """
     given = {name: value for name, value in locals().items() if value is not None}
     # Deferred, so that a Population can be made without pandas and Arrow being loaded.
     from bayes_le.data.readers.assembly import Assembly
+    from bayes_le.data.readers.doubts import check_scale
     from bayes_le.data.readers.loading import load
     from bayes_le.data.readers.options import Options, names
     from bayes_le.data.readers.ready import adjusted
     from bayes_le.data.readers.selection import select
+    from bayes_le.data.readers.typed import typed_population
 
     options = Options(
         by=names(by),
@@ -100,8 +111,10 @@ unit, radix, survivors
     )
     if len(sources) == 1 and isinstance(sources[0], list | tuple):
         sources = tuple(sources[0])
-    if typed := _typed(given, bool(sources), options.decimal):
-        return adjusted(Population(**typed, **options.facts), options)
+    if typed := typed_population(given, bool(sources), options.decimal):
+        made = Population(**typed, **options.facts)
+        check_scale(made)
+        return adjusted(made, options)
     sources = tuple(
         Population.from_xarray(one)
         if "age_end" in getattr(one, "coords", ()) and "notes" in one.attrs
@@ -129,26 +142,3 @@ def _facts(given: dict[str, Any]) -> dict[str, Any]:
     if given.get("species", "human") not in ("human", "other"):
         raise InputError(f"The species is {given['species']!r}; it must be human or other.")
     return facts | {name: given[name] for name in ("species", "unit") if name in given}
-
-
-def _typed(given: dict[str, Any], has_sources: bool, decimal: str | None) -> dict[str, Any] | None:
-    """The arguments of the population that was typed in place of a file, if one was."""
-    forms = [name for name in ("population", "mx", "qx", "dx") if name in given]
-    if len(forms) + has_sources != 1:
-        raise InputError(
-            "Give one of: files, totals (--population), or a list by age (--mx, --qx or --dx)."
-        )
-    lists = ("mx", "qx", "dx")
-    for name, needs in (("infants", ("population",)), ("first_age", lists), ("age_width", lists)):
-        if name in given and not set(forms) & set(needs):
-            flags = " or ".join(f"--{need}" for need in needs)
-            raise InputError(f"--{name.replace('_', '-')} goes with {flags}.")
-    if has_sources:
-        return None
-    (form,) = forms
-    if "per" in given and form not in ("mx", "qx"):
-        raise InputError("--per goes with --mx or --qx.")
-    if form == "population":
-        return totals(given[form], given.get("infants"))
-    shape = given.get("first_age"), given.get("age_width")
-    return pasted(form, given[form], *shape, decimal, given.get("per"))

@@ -61,7 +61,7 @@ def checked_array(name: str, values: Any, shape: tuple[int, ...]) -> Array:
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers: {error}.") from None
+        raise InputError(f"{name} must hold one number an age group ({error}).") from None
     if array.ndim == 0:
         array = array.reshape(1)
     if array.shape != shape:
@@ -95,12 +95,12 @@ def checked_scalar(name: str, value: Any) -> float:
 class AgeGroupError(InputError):
     """A fault in one age group, which a reader can trace back to a line of its file."""
 
-    def __init__(self, fault: str, index: int = 0, column: str = "") -> None:
+    def __init__(self, fault: str, index: int) -> None:
         super().__init__(f"Row {index + 1}: {fault}")
-        self.fault, self.index, self.column = fault, index, column
+        self.fault, self.index = fault, int(index)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.fault, self.index, self.column)
+        return type(self), (self.fault, self.index)
 
 
 def validate(population: "Population") -> list[str]:
@@ -117,7 +117,7 @@ def _refuse(population: "Population", name: str, wrong: NDArray[np.bool_], allow
         value = getattr(population, name)[row]
         shown = "missing" if math.isnan(value) else f"{value:.12g}"
         age = population.ages.labels[row]
-        raise AgeGroupError(f"{name} at age {age} is {shown}; {allowed}.", row, name)
+        raise AgeGroupError(f"{name} at age {age} is {shown}; {allowed}.", row)
 
 
 def _check_columns(population: "Population") -> None:

@@ -8,17 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_le.data.age_groups import AGE_FORMS, Groups, age_groups
-from bayes_le.data.age_labels import Age, Kind, parse_age
+from bayes_le.data.age_labels import Age, Kind, parse_age, settle_above, span
 from bayes_le.data.readers.cells import Rows
-from bayes_le.errors import InputError
-
-
-class RowError(InputError):
-    """A fault on one of a population's rows, counted from 0."""
-
-    def __init__(self, fault: str, row: int) -> None:
-        super().__init__(fault)
-        self.row = row
+from bayes_le.data.validation import AgeGroupError
 
 
 class AgeRows(NamedTuple):
@@ -39,46 +31,53 @@ def age_rows(labels: tuple[str, ...], empty: tuple[int, ...]) -> AgeRows:
     for row, label in enumerate(labels):
         age = parse_age(label) if label else Age(Kind.TOTAL)
         if age is None:
-            raise RowError(f"the age {label[:40]!r} is not understood. Write {AGE_FORMS}", row)
+            raise AgeGroupError(
+                f"the age {label[:40]!r} is not understood. Write {AGE_FORMS}.", row
+            )
         if age.kind not in apart:
             ages[row] = age
         elif row not in empty:
             apart[age.kind].append(row)
     if not ages:
-        raise RowError(f"there is no age group, only {labels[0]!r}. Write {AGE_FORMS}", 0)
+        raise AgeGroupError(f"there is no age group, only {labels[0]!r}. Write {AGE_FORMS}.", 0)
     names = list(labels)
+    for row, age in zip(list(ages), settle_above(list(ages.values())), strict=True):
+        if age != ages[row] and age.kind is Kind.OPEN:
+            ages[row], names[row] = age, f"{age.lower:g}+"
     for row in apart[Kind.REST]:
         start = max((_end(age) for r, age in ages.items() if r not in empty), default=0)
         ages = {r: age for r, age in ages.items() if age.lower < start}
         ages[row], names[row] = Age(Kind.OPEN, start, math.inf), f"{start:g}+"
-    order = sorted(ages, key=lambda row: (ages[row].lower, _end(ages[row])))
+    order = sorted(ages, key=lambda row: span(ages[row]))
     for row, following in pairwise(order):
-        if (ages[row].lower, _end(ages[row])) == (ages[following].lower, _end(ages[following])):
-            raise RowError(
+        if span(ages[row]) == span(ages[following]):
+            raise AgeGroupError(
                 f"the age {labels[following]!r} is repeated. Each age group may appear once in a "
-                "population; if these are several, a column must tell them apart (see --by)",
+                "population; if these are several, a column must tell them apart (see --by).",
                 following,
             )
     subtotals: tuple[tuple[int, slice], ...] = ()
     try:
-        groups = age_groups(tuple(names[row] for row in order))
-    except InputError as error:
+        groups = _groups(names, order)
+    except AgeGroupError:
         tiling = _tiling(ages, order, empty)
         if tiling is None or len(tiling[0]) == len(order):
-            message = str(error)
-            raise InputError(
-                message.partition(": ")[2].capitalize() if message[:3] == "Row" else message
-            ) from None
+            raise
         order, subtotals = tiling
-        groups = age_groups(tuple(names[row] for row in order))
+        groups = _groups(names, order)
     totals, unknown = tuple(apart[Kind.TOTAL]), tuple(apart[Kind.UNKNOWN])
     return AgeRows(groups, np.array(order), totals, unknown, subtotals)
 
 
+def _groups(labels: list[str], order: list[int]) -> Groups:
+    try:
+        return age_groups(tuple(labels[row] for row in order))
+    except AgeGroupError as error:
+        raise AgeGroupError(error.fault, order[error.index]) from None
+
+
 def _end(age: Age) -> float:
-    if age.kind is Kind.NUMBER:
-        return age.lower + 1
-    return age.upper + 1 if age.kind is Kind.RANGE else age.upper
+    return span(age)[1]
 
 
 def _tiling(

@@ -11,8 +11,9 @@ from bayes_le.data.population import Population
 from bayes_le.data.populations import Key, Populations
 from bayes_le.data.readers.cells import Rows, group_numbers
 from bayes_le.data.readers.finishing import finish
-from bayes_le.data.readers.joining import add, join
-from bayes_le.data.readers.naming import is_constant, naming
+from bayes_le.data.readers.headings import POPULATIONS
+from bayes_le.data.readers.joining import add, extend_cohorts, join
+from bayes_le.data.readers.naming import is_constant, naming, unused_figures
 from bayes_le.data.readers.options import Options
 from bayes_le.data.readers.parts import Part, PartReader
 from bayes_le.data.readers.periods import Span, add_years, is_count
@@ -49,6 +50,11 @@ class Assembly:
         self.names = options.by or [self._heading(key) for key in self.by]
         if self.by and not asked:
             notes.append(f"The rows were split into populations by {', '.join(self.names)}.")
+        chosen = [column_named(tables, name, "--where") for name in options.where]
+        if unused := unused_figures(tables, [*self.by, *self.match, *chosen]):
+            notes.append(
+                f"These columns of numbers were not used (see --column): {listed(unused)}."
+            )
         self.readers = [PartReader(table, options) for table in tables]
         self.rows = [self._rows(table) for table in tables]
         self.facts = self._facts()
@@ -172,6 +178,8 @@ class Assembly:
         *inner, over = summed
         groups = _groups(reader.table, [over], rows)
         parts = {value: self._part(reader, some, inner) for (value,), some in groups.items()}
+        if not any(role in POPULATIONS for table in self.tables for role in table.figures):
+            extend_cohorts(list(parts.values()))
         if over == "year" and self.span:
             return add_years(parts, self.span, reader.table)
         if over == "sex" and len(parts) == 1 and "total" not in parts:

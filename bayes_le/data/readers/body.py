@@ -9,11 +9,12 @@ from bayes_le.data.age_labels import parse_age
 from bayes_le.data.limits import check_limit
 from bayes_le.data.readers.age_dates import restore_dates
 from bayes_le.data.readers.cells import Column, Mask
-from bayes_le.data.readers.headings import is_age_heading, parse_heading, sex_in
-from bayes_le.data.readers.layout import UNNAMED, Frame, NoTable
+from bayes_le.data.readers.frame import Frame, NoTable
+from bayes_le.data.readers.headings import is_age_heading, parse_heading, sex_in, shown
 from bayes_le.data.readers.numbers import NUMBER_LIKE
+from bayes_le.data.readers.shifted_cells import refuse_shifted_cells
+from bayes_le.data.readers.typed_cells import as_typed
 from bayes_le.data.validation import listed
-from bayes_le.errors import InputError
 
 _REMARK = r"(?i)^(#|©|\(c\)|\*|_{3}|(data )?sources?\b|notes?\b|quelle|fuente|stand:|copyright)"
 
@@ -24,7 +25,7 @@ def trim(frame: Frame, figures: Collection[str]) -> None:
     if frame.age is None:
         frame.keep(numeric)
         return
-    ages = frame.columns[frame.age].compact()
+    ages = as_typed(frame.columns[frame.age].compact())
     check_limit(frame.name, "age groups", len(ages.values) // 4)
     if restored := restore_dates(ages.texts):
         ages = ages.map(lambda label: restored.get(label, label))
@@ -33,14 +34,19 @@ def trim(frame: Frame, figures: Collection[str]) -> None:
     frame.columns[frame.age] = ages
     aged = ages.test(parse_age)
     if not (aged & numeric).any():
-        raise NoTable(f"{frame.name} has no row with both an age and a number.")
+        name, row = next(iter(figures)), aged.argmax()
+        found = frame.columns[name].at(row)[:40]
+        raise NoTable(
+            f"{frame.name} has no row with both an age and a number. On row {frame.lines[row]}, "
+            f"{shown(name)} is {found!r}; it must be a plain number."
+        )
     remark = next(iter(frame.columns.values())).matches(_REMARK) & ~aged
     data = aged | (numeric & ~remark & ~ages.test(is_age_heading))
     _drop_footer(frame, aged, data)
     if not data.all():
         _sections(frame, figures, data, remark)
         frame.keep(data)
-    _refuse_overflow(frame, figures)
+    refuse_shifted_cells(frame, figures)
     _fill_merged(frame, figures)
 
 
@@ -70,29 +76,10 @@ def _sections(frame: Frame, figures: Collection[str], data: Mask, remark: Mask) 
     sections = Column.of(texts)[np.searchsorted(rows, np.arange(len(data)), side="right")]
     sexes = {text: sex_in(text) or parse_heading(text).sex for text in sections[data].distinct()}
     if all(sexes.values()) and len(set(sexes.values())) == len(sexes) and "sex" not in names:
-        frame.columns["sex"] = sections.map(lambda text: sexes.get(text, ""))
+        frame.add("sex", sections.map(lambda text: sexes.get(text, "")))
     else:
-        frame.columns["section"] = sections
+        frame.add("section", sections)
     frame.title = ""
-
-
-def _refuse_overflow(frame: Frame, figures: Collection[str]) -> None:
-    """A number beyond the last heading means that an unquoted `1,234` became two cells."""
-    for name in reversed(list(frame.columns)):
-        if name in figures or name == frame.age or not frame.delimited:
-            return
-        if not name.startswith(UNNAMED):
-            if name in ("sex", "section", "country", "table", "years"):
-                continue
-            return
-        spilt = frame.columns[name].matches(NUMBER_LIKE)
-        if spilt.any():
-            row = spilt.argmax()
-            raise InputError(
-                f"{frame.name}, row {frame.lines[row]}: there are more cells than headings, and "
-                f"{frame.columns[name].at(row)!r} is under none. If a number has a comma or a "
-                "space in it, quote it or take that out; otherwise give every column a heading."
-            )
 
 
 def _fill_merged(frame: Frame, figures: Collection[str]) -> None:

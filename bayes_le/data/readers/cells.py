@@ -121,7 +121,7 @@ class Sheet:
     columns: list[Column]
     lines: Rows
     tab: str = ""
-    delimited: bool = False
+    separator: str = ""  # in text: a character, or a space if the columns are aligned
 
     @cached_property
     def head(self) -> list[list[str]]:

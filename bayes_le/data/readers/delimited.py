@@ -1,16 +1,13 @@
-"""Text files: their encoding, their separator and their rows."""
+"""Text files: their size and their encoding."""
 
 import codecs
-import csv
 import io
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
 from typing import IO
 
 from bayes_le.data.limits import LIMITS, check_limit
-from bayes_le.data.readers.cells import HEAD, Sheet, sheet_from_rows
-from bayes_le.data.readers.headings import is_age_heading
+from bayes_le.data.readers.cells import HEAD, Sheet
+from bayes_le.data.readers.splitting import split_text
 from bayes_le.errors import InputError
 
 _MARKS = {
@@ -20,7 +17,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WIDE_GAP, _ANY_GAP = r"\s{2,}|\t", r"\s+"
 
 
 def text_sheet(name: str, file: IO[bytes], encoding: str | None, notes: list[str]) -> Sheet:
@@ -36,8 +32,7 @@ def text_sheet(name: str, file: IO[bytes], encoding: str | None, notes: list[str
             if any("\0" in line for line in sample[:-1] or sample):
                 raise InputError(f"{name} is not text, a workbook or Parquet. Save it as CSV.")
             text.seek(0)
-            rows = _rows(name, text, _separator(sample))
-            return sheet_from_rows(name, rows, delimited=True)
+            return split_text(name, text, sample)
     except UnicodeError:
         raise InputError(
             f"{name} is not {encoding} text. Name its code page with --encoding, as in cp1250."
@@ -92,55 +87,3 @@ def _code_page(piece: bytes) -> str:
         if best := from_bytes(words).best():
             return best.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", piece) else "cp1252"
-
-
-def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    if len(separator) == 1:
-        return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    # R quotes text in a file that spaces separate.
-    cell = re.compile(r'"([^"]*)"|(\S+)' if separator == _ANY_GAP else r'"([^"]*)"|(\S+(?: \S+)*)')
-    return ([quoted or bare for quoted, bare in cell.findall(line)] for line in lines)
-
-
-def _separator(sample: list[str]) -> str:
-    """The separator that sets an age heading apart, or else the first that splits most lines."""
-    filled = sum(bool(line.strip()) for line in sample)
-    scores = {}
-    for separator in ("\t", ";", "|", ",", _WIDE_GAP, _ANY_GAP):
-        try:
-            rows = [row for row in _split(sample, separator) if len(row) > 1]
-        except csv.Error:
-            continue
-        width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
-        delimiter = len(separator) == 1
-        headed = any(
-            (delimiter or len(row) == width) and any(map(is_age_heading, row))
-            for row in rows[:HEAD]
-            if not (delimiter and "\t" in "".join(map(str.strip, row)))
-        )
-        most = (len(rows) if delimiter else count) > filled / 2
-        scores[separator] = (headed and delimiter and len(rows) > 1, most, headed and most)
-        if separator == _WIDE_GAP and any(score[1] for score in list(scores.values())[:3]):
-            del scores[separator]
-            break
-    return max(scores, key=scores.__getitem__)
-
-
-def _rows(name: str, text: IO[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    rows = _split(text, separator)
-    if len(separator) > 1:
-        yield from enumerate(rows, 1)
-        return
-    swallowed = re.compile(rf"\n.*{re.escape(separator)}\s*\d[\d.]*({re.escape(separator)}|\n|$)")
-    line = 0
-    try:
-        for row in rows:
-            first, line = line + 1, rows.line_num  # type: ignore[attr-defined]
-            if line > first and any(swallowed.search(cell) for cell in row):
-                raise csv.Error
-            yield first, row
-    except csv.Error:
-        raise InputError(
-            f"{name}, near line {line}: a cell runs on over the following rows. "
-            "Look for a quotation mark that is never closed."
-        ) from None

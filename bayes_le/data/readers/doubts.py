@@ -1,14 +1,19 @@
 """Readings that are possible, and so likely to be wrong that the user must be asked."""
 
+from bisect import bisect_left
+from collections.abc import Collection
+
 import numpy as np
 
+from bayes_le.data.age_groups import Groups
+from bayes_le.data.conventions import OLDEST_HUMAN
 from bayes_le.data.population import Population
-from bayes_le.data.readers.headings import MEASURES, POPULATIONS, column_id
-from bayes_le.data.readers.layout import Frame
+from bayes_le.data.readers.frame import Frame
+from bayes_le.data.readers.headings import MEASURES, POPULATIONS, Roles, column_id, is_called, shown
 from bayes_le.data.readers.numbers import NUMBER_LIKE, Numbers, read_numbers
 from bayes_le.data.readers.options import Options
-from bayes_le.data.readers.roles import Roles, is_called, shown
-from bayes_le.data.validation import Array
+from bayes_le.data.readers.periods import parse_span
+from bayes_le.data.validation import AgeGroupError, Array
 from bayes_le.errors import InputError
 
 
@@ -54,21 +59,57 @@ def check_columns(
 
 
 def check_scale(population: Population) -> None:
-    """Refuse people's death rates that can only be in the wrong unit."""
-    if not population.is_human or population.ages.lower[0] >= 80:
-        return
-    young = population.ages.lower < 80
+    """Refuse figures that can only be in the wrong unit or the wrong column."""
+    ages, mx = population.ages, population.mx
     deaths, lived = population.deaths, population.person_years
-    if deaths is not None and lived is not None:
-        if (died := np.nansum(deaths[young])) > lived[young].sum():
-            counted = next(name for name in POPULATIONS if getattr(population, name) is not None)
-            raise InputError(
-                f"There are {died:,.0f} deaths before age 80 and only {lived[young].sum():,.0f} "
-                f"person-years. Is {counted} in thousands, or are the columns swapped? If the "
-                "figures are right, say --species other."
-            )
-    elif population.mx is not None and (highest := population.mx[young].max()) > 2:
+    otherwise = "If the figures are right, say --species other."
+    per = "If it is per 1,000 or per 100,000, say so with --per."
+    if mx is not None and np.median(mx * np.nan_to_num(ages.widths, posinf=1)) > 10:
+        raise InputError(f"mx is typically {np.median(mx):g}, which nobody would outlive. {per}")
+    if not population.is_human:
+        return
+    if population.years > OLDEST_HUMAN:
         raise InputError(
-            f"mx reaches {highest:g} before age 80, which no human death rate does. If it is per "
-            "1,000 or per 100,000, say so with --per; if it is right, say --species other."
+            f"years is {population.years:g}; it is the period's length, such as 1 or 5. A calendar "
+            "year belongs in a column called year."
         )
+    young = bisect_left(ages.bounds, 80, hi=len(ages))
+    if deaths is not None and lived is not None:
+        # Chance gives a tiny group a few more deaths than person-years, and never this many.
+        beyond = deaths[:young] > 2 * lived[:young] + 10
+        if not beyond.any() and deaths[:young].sum() > lived[:young].sum():
+            beyond = deaths[:young] > lived[:young]
+        if beyond.any():
+            row = int(beyond.argmax())
+            counted = next(name for name in POPULATIONS if getattr(population, name) is not None)
+            raise AgeGroupError(
+                f"there are {deaths[row]:,.0f} deaths at age {ages.labels[row]} and only "
+                f"{lived[row]:,.6g} person-years. Is {counted} in thousands, or are the columns "
+                f"swapped? {otherwise}",
+                row,
+            )
+    elif mx is not None and young and (highest := mx[:young].max()) > 2:
+        raise InputError(
+            f"mx reaches {highest:g} before age 80, which no human death rate does. "
+            f"{per} {otherwise}"
+        )
+
+
+def remarks(groups: Groups, years: str | None, arguments: Collection[str]) -> list[str]:
+    """What is easily overlooked in a table that was read without fault."""
+    notes = []
+    if groups.lower[0] > 0:
+        notes.append(f"The ages begin at {groups.lower[0]:g}, not at birth.")
+    counts = "deaths" in arguments and "population" in arguments
+    if (
+        counts
+        and "years" not in arguments
+        and (span := parse_span(years or ""))
+        and span[0] < span[1]
+    ):
+        notes.append(
+            "The period spans several years, and its length was taken to be 1. That is right if "
+            "the population is added over the years, or the deaths are one year's; if not, give "
+            "--years."
+        )
+    return notes

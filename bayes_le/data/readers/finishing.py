@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from bayes_le.data.age_groups import Groups
 from bayes_le.data.population import Population
-from bayes_le.data.readers.doubts import are_survivors, check_scale
-from bayes_le.data.readers.headings import POPULATIONS
+from bayes_le.data.readers.doubts import are_survivors, check_scale, remarks
+from bayes_le.data.readers.headings import POPULATIONS, column_id
 from bayes_le.data.readers.parts import Part
 from bayes_le.data.validation import SCALARS, AgeGroupError, Array
 from bayes_le.errors import InputError
@@ -32,6 +33,9 @@ def finish(
     if _published_rates(columns):
         notes.append("Death rates were worked out from the table's own lx, qx, Lx and last ex.")
     _drop_incomplete(columns, notes)
+    _ax_in_units(columns, groups, notes)
+    period = next((text for name, text in labels.items() if column_id(name) == "year"), None)
+    notes += remarks(groups, period, columns.keys() | arguments.keys())
     counted = {"deaths", "population"} <= columns.keys()
     if counted and are_survivors(columns["population"], columns["deaths"]):
         columns["lx"] = columns.pop("population")
@@ -70,3 +74,14 @@ def _drop_incomplete(columns: dict[str, Array], notes: list[str]) -> None:
         for name in holed:
             del columns[name]
             notes.append(f"{name} is missing at some ages, and was not used.")
+
+
+def _ax_in_units(columns: dict[str, Array], groups: Groups, notes: list[str]) -> None:
+    """Chiang, and the tools that follow him, give ax as a fraction of the group's width."""
+    if "ax" not in columns:
+        return
+    widths = groups.grid(open_ended=True).widths
+    wide = columns["ax"][(widths >= 4) & np.isfinite(widths)]
+    if len(wide) > 2 and (wide <= 1).all():
+        columns["ax"] = columns["ax"] * np.where(np.isfinite(widths), widths, np.nan)
+        notes.append("ax was read as a fraction of each group's width.")

@@ -10,7 +10,8 @@ from bayes_le.data.validation import BY_AGE, SCALARS, sex_named
 POPULATIONS = ("population", "population_start", "population_end", "exposure")
 MEASURES = (*BY_AGE, "annual_deaths")
 TOTALS = (*SCALARS, "year_start", "year_end")
-ROLES = ("age", "sex", "year", *MEASURES, *TOTALS)
+FIGURES = (*MEASURES, *TOTALS)
+ROLES = ("age", "sex", "year", *FIGURES)
 
 _SYNONYMS = {
     "age": "ages agegroup agegroups agegrp agegp ageband agebands ageclass ageinterval agerange "
@@ -58,6 +59,7 @@ _MONTH_DAYS = {
     "start": r"\b0?1(st)?[./ -]?(jan[a-z]*)\b|\bjan[a-z]* ?0?1\b|\b0?1[./]0?1[./]|-01-01\b",
 }
 _YEAR = r"(?<![\d.])(1[6-9]\d\d|2[01]\d\d)(?: ?[-/] ?(?:\d{4}|\d\d))?(?![\d])(?:\.0+)?"
+_PER = r"(?:per|/) ?(10*(?:[, .]?000)*)(k?)\b"
 _THOUSANDS = r"(in )?\b(thousands?|tausend|milliers|miles|x? ?1[, .]?000s?|000s?)\b"
 
 
@@ -87,6 +89,22 @@ class Heading(NamedTuple):
         return self.role is None and not self.rest and bool(self.sex or self.year)
 
 
+Roles = dict[str, Heading]
+
+
+def shown(heading: str) -> str:
+    """A heading on one line."""
+    return " ".join(heading.split())
+
+
+def is_called(heading: str, name: str) -> bool:
+    """Whether the user's name is this heading's, or that of one of its rows."""
+    return (compact(name) or name) in (
+        compact(heading) or heading,
+        *map(compact, heading.split("\n")),
+    )
+
+
 def is_value_heading(text: str) -> bool:
     """Whether a heading says no more than `Value`."""
     return compact(text) in _VALUES
@@ -109,9 +127,12 @@ def is_age_heading(text: str) -> bool:
     )
 
 
+@lru_cache(maxsize=4096)
 def column_id(text: str) -> str:
     """The name by which a naming column is matched: `Gender` and `SEX` are both `sex`."""
     name = compact(text) or text
+    if name == "years":  # a length is a figure, so a naming column of that name holds dates
+        return "year"
     return role if (role := _ROLE_OF.get(name)) in ("sex", "year") else name
 
 
@@ -137,7 +158,7 @@ def _parse_line(line: str) -> Heading:
         return Heading(role)
     text = plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", line))
     scale = 1.0
-    if per := re.search(r"(?:per|/) ?(10*(?:[, .]?000)*)(k?)\b", text):
+    if per := re.search(_PER, text):
         scale = 1 / float(re.sub(r"\D", "", per[1]) + "000" * len(per[2]))
         text = text.replace(per[0], " ")
     elif re.search(_THOUSANDS, text):
@@ -174,7 +195,12 @@ def measure_in(title: str) -> Heading | None:
     if len(roles) != 1:
         return None
     moment = next((name for name, form in _MONTH_DAYS.items() if re.search(form, text)), "")
-    return Heading(roles.pop(), moment=moment, scale=1000 if re.search(_THOUSANDS, text) else 1)
+    return Heading(roles.pop(), moment=moment, scale=1000 if in_thousands(title) else 1)
+
+
+def in_thousands(title: str) -> bool:
+    """Whether a title says that figures are in thousands."""
+    return bool(re.search(_THOUSANDS, re.sub(_PER, " ", plain(title))))
 
 
 def sex_in(title: str) -> str | None:

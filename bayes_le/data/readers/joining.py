@@ -46,9 +46,12 @@ def _described(groups: Groups) -> str:
 
 def add(parts: dict[str, Part], over: str) -> Part:
     """One part for several values of a column. Over years, populations are averaged."""
+    groups, notes = share_grid(list(parts.values()))
+    if over not in ("sex", "year") and (whole := _sum_of_others(parts)):
+        parts = {value: part for value, part in parts.items() if value != whole}
+        notes.append(f"The {over} {whole} is the sum of the others, and was not added to them.")
     members = list(parts.values())
     first = members[0]
-    groups, notes = share_grid(members)
     total = Part(first.name, groups, members=first.members | {over: frozenset(parts)})
     total.notes = [*(note for part in members for note in part.notes), *notes]
     if any(part.members != first.members for part in members):
@@ -57,9 +60,7 @@ def add(parts: dict[str, Part], over: str) -> Part:
         if role == "deaths_bounds":
             total.columns[role] = sum(map(_limits, members[1:]), _limits(first))
         elif role in COUNTS:
-            total.columns[role] = _added(
-                role, [part.columns[role] for part in members], over, total
-            )
+            total.columns[role] = _added(role, members, over, total.notes)
     if groups and not total.columns.keys() - {"dx"} and first.columns.keys() != {"dx"}:
         raise InputError(
             f"{first.name} holds rates, which cannot be added over {over}. Choose one."
@@ -77,22 +78,57 @@ def add(parts: dict[str, Part], over: str) -> Part:
     return total
 
 
+def extend_cohorts(parts: list[Part]) -> None:
+    """A cohort that died out early has no deaths at the later ages of the others."""
+    grids = [part.groups for part in parts if part.groups]
+    if len(grids) < len(parts) or any(p.columns.keys() - {"deaths", "dx"} for p in parts):
+        return
+    longest = max(grids, key=lambda groups: len(groups.lower))
+    for part, (lower, end, _) in zip(parts, grids, strict=True):
+        if end is None and lower == longest.lower[: len(lower)]:
+            more = (0, len(longest.lower) - len(lower))
+            part.columns = {name: np.pad(values, more) for name, values in part.columns.items()}
+            part.groups = longest
+
+
+def _sum_of_others(parts: dict[str, Part]) -> str | None:
+    """The country among its regions, which adding would count twice."""
+    first = next(iter(parts.values()))
+    role = next((role for role in COUNTS if role in first.columns), None)
+    if role is None or len(parts) < 3 or len(first.columns[role]) < 3:
+        return None
+    counts = np.nan_to_num([part.columns[role] for part in parts.values()])
+    largest = counts.sum(axis=1).argmax()
+    whole = counts[largest]
+    # Below this, small counts could agree by chance.
+    if whole.sum() >= 100 and np.abs(counts.sum(axis=0) - 2 * whole).sum() <= 0.002 * whole.sum():
+        return list(parts)[largest]
+    return None
+
+
 def _limits(part: Part) -> Array:
     deaths = part.columns["deaths"][:, None]
     bounds = part.columns.get("deaths_bounds", np.full((len(deaths), 2), np.nan))
     return np.where(np.isnan(deaths), np.where(np.isnan(bounds), [0, np.inf], bounds), deaths)
 
 
-def _added(role: str, columns: list[Array], over: str, total: Part) -> Array:
+def _added(role: str, parts: list[Part], over: str, notes: list[str]) -> Array:
+    columns = [part.columns[role] for part in parts]
     if over == "year" and role == "population":
         return np.mean(columns, axis=0)
     if over == "year" and role in ("population_start", "population_end"):
         return columns[0 if role == "population_start" else -1]
-    repeated = len(columns) > 1 and all(np.array_equal(c, columns[0]) for c in columns[1:])
-    if role in POPULATIONS and repeated and over not in ("sex", "year"):
-        total.notes.append(f"The {role} is the same for every {over}, and was counted once.")
+    # Deaths by cause each stand beside the whole population.
+    shared = role in POPULATIONS and over not in ("sex", "year") and _same(role, parts)
+    if shared and not _same("deaths", parts):
+        notes.append(f"The {role} is the same for every {over}, and was counted once.")
         return columns[0]
     return np.sum(columns, axis=0)
+
+
+def _same(role: str, parts: list[Part]) -> bool:
+    columns = [part.columns[role] for part in parts if role in part.columns]
+    return len(columns) > 1 and all(np.array_equal(columns[0], other) for other in columns[1:])
 
 
 def join(parts: Sequence[Part]) -> Part:

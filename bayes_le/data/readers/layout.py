@@ -1,16 +1,16 @@
 """Finding the table in a sheet: its headings, its ages, and what is only title."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age
-from bayes_le.data.limits import check_limit
 from bayes_le.data.readers.age_dates import date_ranges
-from bayes_le.data.readers.cells import Column, Rows, Sheet
+from bayes_le.data.readers.cells import Sheet
+from bayes_le.data.readers.frame import UNNAMED, Frame, NoTable, frame_under
 from bayes_le.data.readers.headings import (
     MEASURES,
     TOTALS,
@@ -20,79 +20,8 @@ from bayes_le.data.readers.headings import (
     sex_in,
 )
 from bayes_le.data.validation import listed
-from bayes_le.errors import InputError
 
-UNNAMED = "column "
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?")
-
-
-class NoTable(InputError):
-    """A sheet holds nothing by age. In a workbook that is no fault, if another sheet does."""
-
-
-@dataclass
-class Frame:
-    """Columns of text under their headings, and what a file's format says of how to read them."""
-
-    name: str
-    columns: dict[str, Column]
-    lines: Rows
-    age: str | None = None
-    title: str = ""
-    tab: str = ""
-    delimited: bool = False
-    notes: list[str] = field(default_factory=list)
-    measure: str | None = None  # what columns headed only by a sex or a year count
-    measures: str | None = None  # the column that says so row by row
-    moment: str = ""  # "start" or "end", if a population is counted at that end of its year
-    scale: float = 1
-    decimal: str | None = None
-    absent: str | None = None
-    annual: bool = False  # each year's rows are one calendar year
-    whole_lives: bool = False  # every population has the file's first age and an open last one
-    least_hidden: float = 0  # the least that a suppressed count can be
-    auxiliary: set[str] = field(default_factory=set)  # columns that never name a population
-
-    def keep(self, rows: object) -> None:
-        """Keep only these rows."""
-        self.columns = {name: column[rows] for name, column in self.columns.items()}
-        self.lines = self.lines[rows]  # type: ignore[call-overload]
-
-    def add(self, name: str, text: str) -> None:
-        """Add a column that has one text throughout."""
-        self.columns[name] = Column.constant(text, len(self.lines))
-
-    def unpivot(self, headings: Sequence[str], across: str) -> None:
-        """Stack these columns into one, `value`, with their headings in the column `across`."""
-        length = len(self.lines)
-        check_limit(self.name, "values", length * len(headings))
-        values = Column.concat([self.columns.pop(heading) for heading in headings])
-        self.keep(np.tile(np.arange(length), len(headings)))
-        labels = Column.of([heading.strip() for heading in headings])
-        self.columns |= {across: labels[np.arange(len(headings)).repeat(length)], "value": values}
-
-
-def frame_under(sheet: Sheet, first: int, last: int | None = None) -> Frame:
-    """The frame whose headings fill the rows from `first` to `last`."""
-    last = first if last is None else last
-    rows = [[" ".join(cell.split()) for cell in row] for row in sheet.head[first : last + 1]]
-    for upper, lower in reversed(list(pairwise(rows))):
-        # A merged cell is stored in the first of the columns that it spans.
-        for position in range(1, len(upper)):
-            if lower[position] and not upper[position] and not is_age_heading(upper[position - 1]):
-                upper[position] = upper[position - 1]
-    columns: dict[str, Column] = {}
-    for position, column in enumerate(sheet.columns):
-        heading = "\n".join(row[position] for row in rows if row[position])
-        body = column[last + 1 :]
-        if heading or body.matches(".").any():
-            heading = heading or f"{UNNAMED}{position + 1}"
-            while heading in columns:
-                heading += " "
-            columns[heading] = body
-    title = "\n".join(filter(None, (" ".join(filter(None, row)) for row in sheet.head[:first])))
-    lines = sheet.lines[last + 1 :]
-    return Frame(sheet.name, columns, lines, None, title, sheet.tab, sheet.delimited)
 
 
 def find_frames(sheet: Sheet, given: dict[str, str]) -> list[Frame]:
@@ -229,7 +158,7 @@ def _ages_across(sheet: Sheet) -> Frame | None:
             }
             frame.keep(np.any([frame.columns[name].matches(r"\d") for name in across], axis=0))
             frame.unpivot(across, "age")
-            return replace(frame, age="age", delimited=False)
+            return replace(frame, age="age", separator="")
     return None
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from bayes_le.data.readers.agencies import agency_frame
 from bayes_le.data.readers.cells import Column
+from bayes_le.data.readers.frame import NoTable
 from bayes_le.data.readers.headings import MEASURES, POPULATIONS
-from bayes_le.data.readers.layout import NoTable, find_frames
+from bayes_le.data.readers.layout import find_frames
 from bayes_le.data.readers.naming import align, one_spelling
 from bayes_le.data.readers.options import Options
 from bayes_le.data.readers.periods import split_counts

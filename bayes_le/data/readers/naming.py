@@ -1,5 +1,6 @@
 """Finding the columns that tell populations apart, and those on which files are matched."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from bayes_le.data.age_labels import Kind, parse_age
 from bayes_le.data.readers.cells import Column, group_numbers
+from bayes_le.data.readers.frame import UNNAMED
 from bayes_le.data.readers.selection import canonical
 from bayes_le.data.readers.table import Table
 from bayes_le.data.validation import listed
@@ -28,6 +30,9 @@ def one_spelling(table: Table) -> None:
     if "sex" in table.text:
         first: dict[str, str] = {}
         column = table.text["sex"].compact()
+        if {"h", "m"} <= {text.lower() for text in column.texts}:
+            # Beside H for hombres or homens, M is not male.
+            column = column.map(lambda text: {"h": "male", "m": "female"}.get(text.lower(), text))
         table.text["sex"] = column.map(lambda text: first.setdefault(canonical("sex", text), text))
 
 
@@ -121,6 +126,22 @@ def _are_twins(one: Column, other: Column) -> bool:
 def is_constant(column: Column) -> bool:
     """Whether every row has the same text."""
     return bool(np.all(column.codes == column.codes[:1]))
+
+
+def unused_figures(tables: Sequence[Table], used: Sequence[str]) -> list[str]:
+    """Columns of numbers that have no role and name nothing: a misspelt `deaths`, perhaps."""
+    headings = [
+        table.headings[key]
+        for table in tables
+        # A life table's other columns are no surprise.
+        if not table.figures.keys() & {"mx", "qx", "lx"}
+        for key, column in table.text.items()
+        if key not in (*used, *table.summed, *table.auxiliary, "year", "sex")
+        and not table.headings[key].startswith(UNNAMED)
+        and len(table)
+        and re.match(r"[-+.]?\d[\d.,]*$", column.at(0))
+    ]
+    return list(dict.fromkeys(headings))
 
 
 def naming(tables: Sequence[Table], asked: Sequence[str]) -> Naming:

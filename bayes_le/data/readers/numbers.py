@@ -103,14 +103,15 @@ def _numbers(role: str, parsed: _Parsed, mark: str, absent: str | None) -> Numbe
     texts = pc.replace_substring(pc.replace_substring(parsed.texts, group, ""), decimal, ".")
     values = np.array(pc.cast(pc.if_else(valid, texts, "nan"), pa.float64()))
     at_most = np.full(len(values), np.nan)
-    impossible = (np.abs(values) >= 1e18) | ((values < 0) & (role != "net_migration"))
+    negative = (values < 0) & (role != "net_migration")
+    impossible = negative | (np.abs(values) >= 1e18)
     odd = np.flatnonzero(~valid | impossible)
     faults, fault_codes = [""], np.zeros(len(values), np.int32)
     for code, text in zip(odd, parsed.column.values.take(odd).to_pylist(), strict=True):
         word, allowed = text.casefold(), ""
         values[code] = np.nan
         if impossible[code]:
-            allowed = "it must be zero or more, and below 1e18"
+            allowed = "it must be zero or more" if negative[code] else "it must be below 1e18"
         elif re.fullmatch("[-–—−]+", word):
             if role in MEASURES and absent == "zero":
                 values[code] = 0

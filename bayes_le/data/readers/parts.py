@@ -7,14 +7,14 @@ import numpy as np
 
 from bayes_le.data.age_groups import Groups
 from bayes_le.data.limits import check_limit
-from bayes_le.data.readers.age_rows import AgeRows, RowError, age_rows
+from bayes_le.data.readers.age_rows import AgeRows, age_rows
 from bayes_le.data.readers.cells import Rows
 from bayes_le.data.readers.headings import POPULATIONS, TOTALS
 from bayes_le.data.readers.omitted_ages import OmittedAges
 from bayes_le.data.readers.options import Options
 from bayes_le.data.readers.table import Table
 from bayes_le.data.regrouping import collapse_columns
-from bayes_le.data.validation import COUNTS, Array
+from bayes_le.data.validation import COUNTS, AgeGroupError, Array
 from bayes_le.errors import InputError
 
 _COUNTS = (*COUNTS, "annual_deaths")
@@ -75,14 +75,16 @@ class PartReader:
                 row = int(self.faulty[rows].argmax())
                 role, _, fault = table.faults.at(rows[row]).partition(" ")
                 age = f" at age {table.age.at(rows[row])}" if table.age else ""
-                raise RowError(f"{role}{age} {fault}", row)
+                raise AgeGroupError(f"{role}{age} {fault}.", row)
             part = Part(table.name, None, scalars=self._scalars(rows))
             if table.age is not None:
                 self._by_age(
                     part, rows, [table.age.texts[c] for c in table.age.codes[rows].tolist()]
                 )
-        except RowError as error:
-            raise InputError(f"{table.place(rows[error.row])}: {error}.") from None
+        except AgeGroupError as error:
+            # A row beyond the last is one that was filled in.
+            row = rows[min(error.index, len(rows) - 1)]
+            raise InputError(f"{table.place(row)}: {error.fault}") from None
         except InputError as error:
             raise InputError(f"{table.origin.at(rows[0])}: {error}") from None
         return part
@@ -95,10 +97,10 @@ class PartReader:
             if len(given):
                 scalars[role] = first = float(values[given[0]])
                 if len(other := given[values[given] != first]):
-                    raise RowError(
+                    raise AgeGroupError(
                         f"{role} is {values[other[0]]:.12g} here and {first:.12g} on row "
                         f"{self.table.lines[rows[given[0]]]}. It is one figure for a population: "
-                        f"put it on one row or the same on all, or give it as an option",
+                        f"put it on one row or the same on all, or give it as an option.",
                         other[0],
                     )
         if "year_start" in scalars and "year_end" in scalars:
@@ -117,6 +119,7 @@ class PartReader:
         part.groups, part.source = plan.groups, (self.table, rows[plan.rows])
         part.columns = {role: column[plan.rows] for role, column in values.items()}
         self.omitted.check_ends(plan.groups)
+        part.notes += self.omitted.compare(plan.groups)
         if "_at_most" in values:
             limits = part.columns.pop("_at_least"), part.columns.pop("_at_most")
             if not np.isnan(limits[1]).all():
@@ -144,7 +147,9 @@ class PartReader:
             if covered is None and excess > 0 and (hidden or self.options.unknown_ages):
                 unknown += excess
             elif abs(excess) > _rounding(added, values[row]):
-                raise RowError(_mismatch(role, labels[row], values[row], total, covered), row)
+                raise AgeGroupError(
+                    _mismatch(role, labels[row], values[row], total, covered) + ".", row
+                )
         if plan.totals or plan.subtotals:
             part.notes.append("Rows that are totals of other ages were checked and left out.")
         known = np.nansum(groups)
@@ -168,10 +173,10 @@ class PartReader:
             age, name = plan.groups.lower[known], role.replace("exposure", "population")
             rest = values[role][list(plan.totals)] - counts[:known].sum()
             if not (len(rest) and rest[0] > 0):
-                raise RowError(
+                raise AgeGroupError(
                     f"the {name} is missing from age {age:g} on, and there is no total from which "
                     f"to work it out. Give one for {age:g}+, or a total row, or a second file with "
-                    "the population",
+                    "the population.",
                     plan.rows[known],
                 )
             counts[known:] = 0

@@ -1,43 +1,28 @@
 """Deciding what each column of a frame holds."""
 
-import re
 from collections import Counter
-from dataclasses import replace
 from pathlib import PurePath
 
-import numpy as np
-
+from bayes_le.data.readers.frame import Frame
 from bayes_le.data.readers.headings import (
+    FIGURES,
     MEASURES,
     POPULATIONS,
     TOTALS,
     Heading,
-    compact,
-    is_value_heading,
+    Roles,
+    in_thousands,
+    is_called,
     measure_in,
     parse_heading,
+    shown,
 )
-from bayes_le.data.readers.layout import Frame, NoTable
 from bayes_le.data.readers.options import Options
-from bayes_le.data.validation import listed
+from bayes_le.data.readers.unheaded import role_of_file, unheaded
+from bayes_le.data.validation import COUNTS
 from bayes_le.errors import InputError
 
-Roles = dict[str, Heading]
-_FIGURES = (*MEASURES, *TOTALS)
 _BY_AGE_IF_VARYING = {"total_deaths": "deaths", "survivors": "lx"}
-
-
-def shown(heading: str) -> str:
-    """A heading on one line."""
-    return " ".join(heading.split())
-
-
-def is_called(heading: str, name: str) -> bool:
-    """Whether the user's name is this heading's, or that of one of its rows."""
-    return (compact(name) or name) in (
-        compact(heading) or heading,
-        *map(compact, heading.split("\n")),
-    )
 
 
 def assign_roles(frame: Frame, options: Options) -> tuple[Frame, Roles]:
@@ -53,11 +38,36 @@ def assign_roles(frame: Frame, options: Options) -> tuple[Frame, Roles]:
         for name, heading in parsed.items()
         if name not in given and not any(is_called(name, other) for other in naming)
     }
-    roles = {n: h for n, h in free.items() if h.role in _FIGURES and h.role not in taken}
+    roles = {n: h for n, h in free.items() if h.role in FIGURES and h.role not in taken}
+    roles = {n: h for n, h in roles.items() if not (h.role == "years" and _are_dates(frame, n))}
     roles = _by_age_after_all(frame, _without_strays(roles) | given, given)
-    if not _has_measure(frame, roles) or _names_file(frame, options):
-        frame, roles = _unheaded(frame, free, roles, options)
+    if not _has_measure(frame, roles) or role_of_file(frame, options):
+        frame, roles = unheaded(frame, free, roles, options)
+    elif in_thousands(frame.title):
+        roles = _scaled_by_title(frame, roles)
     return frame, _symbols(_two_counts(frame, roles), free, given)
+
+
+def _are_dates(frame: Frame, name: str) -> bool:
+    """`Years` over 2020 or 2018-2020 names the period, and is not its length."""
+    column = frame.columns[name]
+    return column.matches(r"^(1[6-9]|2[01])\d\d\b").sum() > column.matches(".").sum() / 2
+
+
+def _scaled_by_title(frame: Frame, roles: Roles) -> Roles:
+    if any(heading.scale == 1000 for heading in roles.values()):
+        return roles
+    said = measure_in(frame.title)
+    counts = {h.role for h in roles.values()} & set(COUNTS)
+    meant = {said.role} if said else counts if len(counts) == 1 else set()
+    if meant & set(POPULATIONS):
+        meant = set(POPULATIONS)
+    if counts and not meant & counts:
+        frame.notes.append(
+            f"The title of {frame.name} speaks of thousands, and not of which figures; none was "
+            "multiplied. To have a column multiplied, add (thousands) to its heading."
+        )
+    return {n: h._replace(scale=1000) if h.role in meant else h for n, h in roles.items()}
 
 
 def _has_measure(frame: Frame, roles: Roles) -> bool:
@@ -69,7 +79,7 @@ def _given(frame: Frame, parsed: Roles, options: Options) -> Roles:
     for role, wanted in options.columns.items():
         exact = [name for name in parsed if name == wanted]
         for name in exact or [name for name in parsed if is_called(name, wanted)]:
-            if role not in _FIGURES:
+            if role not in FIGURES:
                 continue
             if name in given:
                 raise InputError(
@@ -105,95 +115,6 @@ def _by_age_after_all(frame: Frame, roles: Roles, given: Roles) -> Roles:
             if (varies and not others) or sexes:
                 roles[name] = Heading(role, sex="total" if sexes else "")
     return roles
-
-
-def _names_file(frame: Frame, options: Options) -> str | None:
-    path = PurePath(frame.name)
-    names = {
-        frame.name,
-        path.name,
-        frame.tab or None,
-        "-" if frame.name == "standard input" else None,
-    }
-    headings = set(map(compact, frame.columns))
-    for role, name in options.columns.items():
-        if name in names and role in _FIGURES and compact(name) not in headings:
-            return role
-    return None
-
-
-def _unheaded(frame: Frame, free: Roles, roles: Roles, options: Options) -> tuple[Frame, Roles]:
-    """Figures under `Value`, a sex or a year: something else must say what they count."""
-    values = {n: h for n, h in free.items() if h.is_bare and _is_numeric(frame, n)}
-    values = values or {n: Heading() for n in free if is_value_heading(n)}
-    if role := _names_file(frame, options):
-        options.used_roles.add(role)
-        measures = {n: h for n, h in roles.items() if h.role in MEASURES}
-        values = measures if len({h.role for h in measures.values()}) == 1 else values
-        if values:
-            moment = frame.moment if role == "population" else ""
-            values = {n: h._replace(role=role) for n, h in values.items()}
-            return replace(frame, moment=moment), roles | values
-    if not values:
-        raise NoTable(_nothing_by_age(frame, free))
-    for name in free.keys() - values.keys():
-        if widened := _widened(frame, name, values):
-            return widened[0], roles | widened[1]
-    said = Heading(frame.measure) if frame.measure else None
-    titles = {
-        "its title": frame.title,
-        "its sheet": frame.tab,
-        "its name": PurePath(frame.name).name,
-    }
-    for source, title in titles.items():
-        if said is None and (said := measure_in(title)):
-            frame.notes.append(f"{frame.name} was taken to hold {said.role}, from {source}.")
-        if said is None and re.search(r"(?i)rate|percent|expectancy|probab", title):
-            break
-    if said is None:
-        name = "-" if frame.name == "standard input" else PurePath(frame.name).name
-        name = shown(next(iter(values))) if len(values) == 1 and name == "the table" else name
-        raise InputError(
-            f"{frame.name} does not say what the figures under {listed(map(shown, values), 4)} "
-            f"count. Say so with --column deaths={name} or --column population={name}."
-        )
-    frame = replace(frame, moment=frame.moment or said.moment, scale=frame.scale * said.scale)
-    return frame, roles | {name: h._replace(role=said.role) for name, h in values.items()}
-
-
-def _is_numeric(frame: Frame, name: str) -> bool:
-    return bool(frame.columns[name].matches(r"^[\d.:]").any())
-
-
-def _widened(frame: Frame, name: str, values: Roles) -> tuple[Frame, Roles] | None:
-    """A column whose cells say `deaths` or `population`: its rows are to be read apart."""
-    column = frame.columns[name].compact()
-    if len(column.values) > 30:
-        return None
-    said = [parse_heading(text) for text in column.texts]
-    measures = [h.role in MEASURES and not h.rest for h in said]
-    if not any(measures):
-        return None
-    if unused := [text for text, ok in zip(column.texts, measures, strict=True) if text and not ok]:
-        frame.notes.append(f"Rows whose {shown(name)} is {listed(unused)} were not used.")
-    frame.columns[name] = column = column.filled_down()
-    frame.keep(np.array(measures)[column.codes])
-    return replace(frame, measures=name), {n: h._replace(role="deaths") for n, h in values.items()}
-
-
-def _nothing_by_age(frame: Frame, free: Roles) -> str:
-    rates = [name for name in free if re.search(r"(?i)rate|mortality|probab", name)]
-    if rates:
-        name = shown(rates[0])
-        scale = "" if free[rates[0]].scale < 1 else " Add --per 100000 if it is per 100,000."
-        return (
-            f"{frame.name}: {name!r} could be a death rate or a probability of dying. "
-            f"Say --column 'mx={name}' or --column 'qx={name}'.{scale}"
-        )
-    return (
-        f"{frame.name} has no column of deaths, population, exposure, mx, qx, lx or dx. Its "
-        f"columns are {listed(map(shown, frame.columns), 12)}. Name one with --column ROLE=NAME."
-    )
 
 
 def _two_counts(frame: Frame, roles: Roles) -> Roles:

@@ -12,6 +12,11 @@ from bayes_le.data.readers.table import Table
 from bayes_le.data.validation import checked_sex, listed, sex_named
 from bayes_le.errors import InputError
 
+_TOTAL = (
+    r"(?i)^((grand )?total[set]?|all([ _](causes|regions|areas|races|groups|persons))?|"
+    r"insgesamt|zusammen|ensemble)$"
+)
+
 
 def canonical(column: str, text: str) -> str:
     """The form in which two files' names for one thing are equal."""
@@ -97,8 +102,6 @@ def _matching(column: Column, key: str, wanted: str) -> Mask:
         rows = column.test(lambda text: canonical(key, text).casefold() == name.casefold())
     if rows.any():
         return rows
-    if "," in wanted:
-        return np.any([_matching(column, key, text.strip()) for text in wanted.split(",")], axis=0)
     # WONDER's `2022 (provisional)`.
     return column.test(lambda text: key == "year" and text.startswith(f"{wanted} ("))
 
@@ -107,13 +110,21 @@ def _where(table: Table, key: str, wanted: list[str]) -> Table:
     if key not in table.text:
         return table
     column = table.text[key].compact()
+    # A comma is a name's own, or else it separates names.
+    wanted = [
+        part.strip()
+        for text in wanted
+        for part in ([text] if _matching(column, key, text).any() else text.split(","))
+    ]
     found = [_matching(column, key, text) for text in wanted]
+    absent = [text for text, rows in zip(wanted, found, strict=True) if not rows.any()]
     rows = np.any(found, axis=0) if found else np.zeros(len(table), bool)
-    if not rows.any() and not table.borrowed:
+    # Years that a span lacks are reported by whatever needs them.
+    if (not rows.any() or (absent and key != "year")) and not table.borrowed:
         present = column.distinct()
         there = f"{min(present)} to {max(present)}" if key == "year" else listed(present, 12)
         raise InputError(
-            f"{table.name} has no row whose {table.headings[key]} is {listed(wanted)}. "
+            f"{table.name} has no row whose {table.headings[key]} is {listed(absent)}. "
             f"It has {there}."
         )
     return table[rows]
@@ -136,9 +147,7 @@ def _in_span(table: Table, span: Span) -> Table:
 def _to_be_added(table: Table, key: str) -> Table:
     if key not in table.text or key in table.summed:
         return table
-    totals = (
-        table.text[key].compact().test(lambda text: len(text) > 2 and sex_named(text) == "total")
-    )
+    totals = table.text[key].compact().matches(_TOTAL)
     if key == "sex":
         totals = table.text[key].test(lambda text: sex_named(text) == "total")
     table = table[~totals] if not totals.all() else table
@@ -173,5 +182,16 @@ def _by_sex(tables: list[Table], options: Options, by: list[str], notes: list[st
             table = _to_be_added(table, "sex")
         elif present:
             table = _where(table, "sex", [wanted])
+        elif "sex" in options.facts and "sex" in table.text.keys() - table.summed:
+            _refuse_codes(table, wanted)
         chosen.append(table)
     return chosen
+
+
+def _refuse_codes(table: Table, wanted: str) -> None:
+    """Codes such as 1 and 2 mean different sexes at different agencies."""
+    if len(codes := table.text["sex"].distinct()) > 1:
+        raise InputError(
+            f"{table.name} gives sex as {listed(codes)}, and does not say which is {wanted}. "
+            "Choose one with --where sex=CODE beside --sex, or add them with --sum-over sex."
+        )

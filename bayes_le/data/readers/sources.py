@@ -1,9 +1,7 @@
 """Opening a source, whatever its name says it is, and giving its sheets."""
 
-import bz2
 import gzip
 import io
-import lzma
 import os
 import sys
 import zipfile
@@ -23,17 +21,18 @@ from bayes_le.data.readers.typed_cells import frame_sheet, parquet_sheet, workbo
 from bayes_le.data.validation import listed
 from bayes_le.errors import InputError
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _NOT_TABLES = {
     b"%PDF": "a PDF",
     b"\x89HDF": "a netCDF file (a saved fit opens with load or report)",
     b"CDF\x01": "a netCDF file",
+    b"BZh9": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
     b"<": "a web page or XML",
     b"{": "JSON",
     b"[{": "JSON",
     b"[\n{": "JSON",
 }
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+_DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError)
 
 
 def sheets(source: Any, options: Options, notes: list[str]) -> list[Sheet]:
@@ -97,14 +96,17 @@ def _magic(file: IO[bytes]) -> bytes:
     return start
 
 
+def _seekable(name: str, inner: Any) -> IO[bytes]:
+    """Text is unpacked as it is read; a workbook or Parquet is read out of order."""
+    binary = _magic(inner).startswith((b"PK", b"PAR1", b"\xd0\xcf"))
+    return _in_memory(name, inner) if binary else inner
+
+
 def _unpacked(name: str, file: IO[bytes], stack: ExitStack) -> IO[bytes]:
     """The file inside a compressed one."""
     start = _magic(file)
-    for magic, opener in _COMPRESSED.items():
-        if start.startswith(magic):
-            inner = stack.enter_context(opener(file))
-            needs_seeking = _magic(inner).startswith((b"PK", b"PAR1", b"\xd0\xcf"))
-            return _in_memory(name, inner) if needs_seeking else inner
+    if start.startswith(b"\x1f\x8b"):
+        return _seekable(name, stack.enter_context(gzip.open(file)))
     if start.startswith(b"PK\x03\x04"):
         archive = stack.enter_context(zipfile.ZipFile(file))
         members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
@@ -113,7 +115,7 @@ def _unpacked(name: str, file: IO[bytes], stack: ExitStack) -> IO[bytes]:
             if len(members) != 1 or members[0].flag_bits & 1:
                 raise InputError(f"{name} is an archive of {listed(names)}. Unpack it first.")
             check_limit(name, "bytes", members[0].file_size)
-            return stack.enter_context(archive.open(members[0]))
+            return _seekable(name, stack.enter_context(archive.open(members[0])))
         file.seek(0)
     return file
 
@@ -127,5 +129,7 @@ def _sheets(name: str, file: IO[bytes], options: Options, notes: list[str]) -> I
     else:
         for magic, kind in _NOT_TABLES.items():
             if start.removeprefix(b"\xef\xbb\xbf").startswith(magic) and start[1:2] not in b"1 ":
-                raise InputError(f"{name} is {kind}, not a table. Save it as CSV or xlsx.")
+                raise InputError(
+                    f"{name} is {kind}, not a table. Give CSV or xlsx, plain or in gzip or zip."
+                )
         yield text_sheet(name, file, options.encoding, notes)

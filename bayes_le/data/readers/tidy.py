@@ -12,20 +12,24 @@ from bayes_le.data.limits import check_limit
 from bayes_le.data.readers.body import trim
 from bayes_le.data.readers.cells import Column
 from bayes_le.data.readers.doubts import check_columns
+from bayes_le.data.readers.frame import UNNAMED, Frame
 from bayes_le.data.readers.headings import (
     MEASURES,
     POPULATIONS,
     Heading,
+    Roles,
     age_unit,
     column_id,
+    is_called,
     parse_heading,
     sex_in,
+    shown,
 )
-from bayes_le.data.readers.layout import UNNAMED, Frame
 from bayes_le.data.readers.numbers import Numbers, read_numbers
 from bayes_le.data.readers.options import Options
-from bayes_le.data.readers.roles import Roles, assign_roles, is_called, shown
+from bayes_le.data.readers.roles import assign_roles
 from bayes_le.data.readers.table import Table
+from bayes_le.data.readers.typed_cells import as_typed
 from bayes_le.data.validation import COUNTS, sex_named
 from bayes_le.errors import InputError
 
@@ -199,7 +203,7 @@ def _text(frame: Frame, roles: Roles, options: Options) -> tuple[dict[str, Colum
     for name, column in frame.columns.items():
         if name in roles or name == frame.age:
             continue
-        key, column = column_id(name), column.compact()
+        key, column = column_id(name), as_typed(column.compact())
         few = column.texts if len(column.values) < 8 else []
         if few and all(map(sex_named, few)) and {"female", "male"} <= set(map(sex_named, few)):
             key = "sex"

@@ -16,7 +16,7 @@ from bayes_le.data.readers.cells import Column, Sheet, cleaned, sheet_from_rows
 from bayes_le.data.validation import listed
 from bayes_le.errors import InputError
 
-# A true number 1.234 is written 1.2340, so that nobody asks whether its point marks thousands.
+# A true number 1.234 is written 1.234e0, so that nobody asks whether its point marks thousands.
 _LIKE_THOUSANDS = r"^(-?[1-9]\d{0,2}\.\d{3})$"
 
 
@@ -25,10 +25,15 @@ def _text(cell: Any) -> str:
         return cell.encode(errors="replace").decode() if not cell.isascii() else cell
     if isinstance(cell, float):
         text = "" if cell != cell else repr(float(cell)).removesuffix(".0")
-        return f"{text}0" if text[-4:-3] == "." and re.match(_LIKE_THOUSANDS, text) else text
+        return f"{text}e0" if text[-4:-3] == "." and re.match(_LIKE_THOUSANDS, text) else text
     if cell is None or cell is pd.NA or cell is pd.NaT:
         return ""
     return str(cell).removesuffix(" 00:00:00") if isinstance(cell, datetime.date) else str(cell)
+
+
+def as_typed(column: Column) -> Column:
+    """A column that is no figure, without the mark that sets true numbers apart."""
+    return column.sub(r"^(-?\d+\.\d{3})e0$", r"\1")
 
 
 def workbook_sheets(name: str, file: IO[bytes], wanted: str | None) -> Iterator[Sheet]:
@@ -105,10 +110,12 @@ def _check_shape(name: str, rows: int, columns: int) -> None:
 
 
 def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
-    """A DataFrame's columns, and its index if that is named. Its rows count from 1."""
+    """A DataFrame's columns, and its index unless that only numbers the rows."""
     _check_shape(name, *frame.shape)
     levels = [level for level in frame.index.names if level is not None and level not in frame]
     named = [(level, pd.Series(frame.index.get_level_values(level))) for level in levels]
+    if frame.index.names == [None] and frame.index.dtype.kind == "O":
+        named = [("", frame.index.to_series())]
     columns = []
     for heading, values in (*named, *frame.items()):
         parts = heading if isinstance(heading, tuple) else (heading,)
@@ -118,9 +125,11 @@ def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
 
 
 def _column(values: pd.Series) -> Column:
+    if values.dtype.kind == "f" and (values.abs() >= 1e10).any():
+        values = values.astype(object)  # Arrow would write a long code as 1.2e+10
     if values.dtype.kind in "iuf":
         texts = pc.cast(pa.array(values, from_pandas=True), pa.string()).fill_null("")
-        return Column.of(texts).sub(_LIKE_THOUSANDS, r"\10")
+        return Column.of(texts).sub(_LIKE_THOUSANDS, r"\1e0")
     try:
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
     except TypeError:

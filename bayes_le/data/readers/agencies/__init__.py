@@ -2,7 +2,7 @@
 
 from bayes_le.data.readers.agencies import destatis, eurostat, hmd, wonder, wpp
 from bayes_le.data.readers.cells import Sheet
-from bayes_le.data.readers.layout import Frame
+from bayes_le.data.readers.frame import Frame
 
 
 def agency_frame(sheet: Sheet) -> Frame | None:

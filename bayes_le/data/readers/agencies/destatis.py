@@ -3,7 +3,8 @@
 import re
 
 from bayes_le.data.readers.cells import Sheet
-from bayes_le.data.readers.layout import Frame, find_frames
+from bayes_le.data.readers.frame import Frame
+from bayes_le.data.readers.layout import find_frames
 from bayes_le.data.validation import sex_named
 
 

@@ -4,7 +4,7 @@ import re
 from pathlib import PurePath
 
 from bayes_le.data.readers.cells import Sheet
-from bayes_le.data.readers.layout import Frame, frame_under
+from bayes_le.data.readers.frame import Frame, frame_under
 from bayes_le.errors import InputError
 
 _DATASETS = {

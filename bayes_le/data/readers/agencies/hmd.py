@@ -3,8 +3,8 @@
 import re
 
 from bayes_le.data.readers.cells import Sheet
+from bayes_le.data.readers.frame import Frame, frame_under
 from bayes_le.data.readers.headings import sex_in
-from bayes_le.data.readers.layout import Frame, frame_under
 from bayes_le.errors import InputError
 
 _MEASURES = {
@@ -44,7 +44,7 @@ def read(sheet: Sheet) -> Frame | None:
     periods = frame.columns[year] = frame.columns[year].compact()
     frame.annual = not periods.matches(r"^\d{4}-\d{4}$").any() and "cohort" not in kind
     if not frame.annual and "period" in kind:
-        frame.columns["years"] = periods.map(_length)
+        frame.add("years", periods.map(_length))
     if content == "life tables":
         frame.add("sex", sex_in(sex) or "total")
     frame.add("country", country)

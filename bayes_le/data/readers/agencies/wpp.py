@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_le.data.readers.cells import Column, Sheet, group_numbers
-from bayes_le.data.readers.layout import Frame, frame_under
+from bayes_le.data.readers.frame import Frame, frame_under
 
 _NAMING = {"locid", "location", "variant", "time", "sex"}
 _DROPPED = {"agegrp", "agegrpspan", "sexid", "notes", "sortorder", "px", "sx"}
