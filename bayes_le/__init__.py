@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from bayes_le.results.comparison import Comparison
     from bayes_le.results.fit import Fit
     from bayes_le.results.loading import load
+    from bayes_le.results.plots import plot
+    from bayes_le.what_if import sensitivity
 
 _SUBPACKAGES = ("demography", "models", "priors")
 _HOMES = {
@@ -28,6 +30,8 @@ _HOMES = {
     "results.comparison": ("Comparison",),
     "results.fit": ("Fit",),
     "results.loading": ("load",),
+    "results.plots": ("plot",),
+    "what_if": ("sensitivity",),
 }
 
 __all__ = [
@@ -48,9 +52,11 @@ __all__ = [
     "life_table",
     "load",
     "models",
+    "plot",
     "priors",
     "rao_carey",
     "read",
+    "sensitivity",
 ]
 
 

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_le.results import wording
 from bayes_le.results.batch import Batch
 from bayes_le.results.comparison import Comparison
 from bayes_le.results.fit import Fit
+from bayes_le.results.many import Many, limits_of
 from bayes_le.results.wording import capital, credible, figures, span
 
 _MOST_SENTENCES = 20
@@ -30,8 +32,8 @@ def abridged(sentences: Sequence[str]) -> list[str]:
 
 def headline(result: Any) -> str:
     """The answer in a sentence or two, with a word of warning if its status is not ok."""
-    if isinstance(result, Batch):
-        return _batch_headline(result)
+    if not isinstance(result, Fit | Comparison):
+        return _many_headline(Many(result), getattr(result, "pool", None))
     answer = _fit_answer(result) if isinstance(result, Fit) else _comparison_answer(result)
     name = wording.name_of(result.population)
     doubt = "" if result.status == "ok" else " Do not rely on this result: see the warnings."
@@ -43,8 +45,8 @@ def table(result: Any) -> pd.DataFrame:
     if isinstance(result, Batch):
         return estimates(result.summary().reset_index(), result.by)
     rows = [
-        [name, *figures(median, lower, upper, _sign(name))]
-        for name, median, lower, upper in result.summary()[_LIMITS].itertuples()
+        [name, *figures(limits, _sign(name))]
+        for name, *limits in result.summary()[_LIMITS].itertuples()
     ]
     return pd.DataFrame(rows, columns=["quantity", *_LIMITS])
 
@@ -54,31 +56,31 @@ def estimates(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     shown = frame[list(by)].copy()
     for name in ("e0", "rao_carey", "life_table", "error"):
         if f"{name}_lower" in frame:
-            limits = frame[[name, f"{name}_lower", f"{name}_upper"]].to_numpy(float)
-            shown[name] = [span(m, low, high, _sign(name)) for m, low, high in limits]
+            shown[name] = [span(row, _sign(name)) for row in limits_of(frame, name).T]
     return shown.assign(status=frame["status"])
 
 
 def provenance(result: Any) -> list[str]:
     """How it was computed, and the seed that repeats it."""
     if isinstance(result, Batch):
-        return [f"The seed is {result.seed}."]
+        return [f"Intervals are {credible(result.level)}s. The seed is {result.seed}."]
     fits = result.fits.values() if isinstance(result, Comparison) else [result]
     return [f"Model {fit.model}, seed {fit.seed}. {fit.diagnostics}" for fit in fits]
 
 
+def paragraph(text: str, indent: str = "") -> str:
+    """Text wrapped for a terminal, with later lines indented."""
+    return textwrap.fill(text, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
 def as_text(result: Any) -> str:
     """What `print` shows."""
-
-    def wrapped(text: str, lead: str = "") -> str:
-        return textwrap.fill(text, _WIDTH, initial_indent=lead, subsequent_indent="  ")
-
     rows = table(result).to_string(index=False, max_rows=_MOST_ROWS, max_colwidth=40)
-    doubts = [wrapped(sentence, "Warning: ") for sentence in abridged(result.warnings)]
-    notes = [wrapped(sentence) for sentence in provenance(result)]
+    notes = [*(f"Warning: {one}" for one in abridged(result.warnings)), *provenance(result)]
     if result.assumptions:
         notes.append("What was assumed is in .assumptions.")
-    return "\n".join([textwrap.fill(headline(result), _WIDTH), "", rows, "", *doubts, *notes])
+    below = "\n".join(paragraph(sentence, "  ") for sentence in notes)
+    return "\n\n".join([paragraph(headline(result)), rows, below])
 
 
 def as_html(result: Any) -> str:
@@ -102,7 +104,7 @@ def _sign(name: str) -> str:
 
 def _estimate(result: Fit | Comparison, name: str, sign: str = "") -> str:
     median, lower, upper = result.summary().loc[name, _LIMITS]
-    middle, low, high = figures(median, lower, upper, sign)
+    middle, low, high = figures((median, lower, upper), sign)
     within = "taking every input as exact"
     if lower < upper:
         within = f"{credible(result.level)} {low} to {high}"
@@ -120,32 +122,23 @@ def _fit_answer(fit: Fit) -> str:
 
 def _comparison_answer(comparison: Comparison) -> str:
     summary = comparison.summary()
-    formula, truth = (figures(*summary.loc[k, _LIMITS])[0] for k in ("rao_carey", "life_table"))
+    formula, truth = (figures(summary.loc[k, _LIMITS])[0] for k in ("rao_carey", "life_table"))
     return (
         f"the {wording.FORMULA} gives {formula} and the {wording.reference_name(comparison)} "
         f"{truth}, so the formula's error is {_estimate(comparison, 'error', '+')}."
     )
 
 
-def _batch_headline(batch: Batch) -> str:
-    quantity, unit = wording.batch_quantity(batch)
-    name = "e0" if batch.kind == "estimate" else "error"
-    rows = batch.to_frame()
-    answered = rows[rows[name].notna()]
-    if answered.empty:
-        return f"None of the {len(batch):,} populations was answered: see status."
-    ends = answered.loc[[answered[name].idxmin(), answered[name].idxmax()]]
-    limits = ends[[name, f"{name}_lower", f"{name}_upper"]].to_numpy(float)
+def _many_headline(many: Many, pool: str | None) -> str:
+    limits = limits_of(many.frame(), many.column)
+    answered = int(np.isfinite(limits[0]).sum())
+    if not answered:
+        return f"None of the {len(many.names):,} populations was answered: see status."
     low, high = (
-        f"{figures(median, lower, upper, _sign(name))[0]} {unit} ({place})"
-        for (median, lower, upper), place in zip(
-            limits, wording.row_names(ends, batch.by), strict=True
-        )
+        f"{figures(limits[:, row], _sign(many.column))[0]} {many.unit} ({many.names[row]})"
+        for row in (np.nanargmin(limits[0]), np.nanargmax(limits[0]))
     )
-    subject = quantity if quantity.startswith("life") else f"the {quantity}"
-    pooled = f" pooled over {batch.pool}" if batch.pool else ""
-    answer = f"Across {len(answered):,} populations{pooled}, {subject} runs from {low} to {high}."
-    if len(answered) == 1:
-        answer = f"{capital(subject)} is {low}."
-    doubt = "" if batch.status == "ok" else f" {capital(batch.status)}: see status."
-    return f"{answer} Intervals are {credible(batch.level)}s.{doubt}"
+    subject = many.quantity if many.quantity.startswith("life") else f"the {many.quantity}"
+    pooled = f" pooled over {pool}" if pool else ""
+    answer = f"Across {answered:,} populations{pooled}, {subject} runs from {low} to {high}."
+    return (f"{capital(subject)} is {low}." if answered == 1 else answer) + many.doubts

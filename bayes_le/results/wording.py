@@ -1,18 +1,34 @@
 """The names and figures that text, plots and the report share."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from bayes_le.data import Population
+from bayes_le.priors import Between
 
 if TYPE_CHECKING:
-    from bayes_le.results.batch import Batch
     from bayes_le.results.comparison import Comparison
     from bayes_le.results.fit import Fit
 
 FORMULA = "Rao–Carey formula"
 ESTIMATES = {"life_table": "Life table", "census": "Census model", "rao_carey": FORMULA}
 CAUSES = {"arithmetic": "Arithmetic", "growth": "Growth", "rest": "Migration and miscounting"}
+MIXED_UNITS = "units of age"
+PAPER_BIRTHS = Between(90e6, 100e6)
+_OBSERVATIONS = {
+    "log_population": "Count by age (log)",
+    "log_population_start": "First count (log)",
+    "log_population_end": "Second count (log)",
+    "log_youngest": "Youngest group (log)",
+    "log_cohort_ratio": "Cohort survival (log)",
+    "log_infant_share": "Infant mortality (log)",
+    "log_under_five": "Under-five mortality (log)",
+    "log_total_deaths": "Total deaths (log)",
+    "registered_births": "Births",
+    "registered_infant_deaths": "Infant deaths",
+    "suppressed": "Suppressed cells",
+}
 _MOST_DECIMALS = 6
 
 
@@ -25,17 +41,18 @@ def decimals(lower: float, upper: float) -> int:
     return min(max(needed, 0 if size >= 1000 else 1), _MOST_DECIMALS)
 
 
-def figures(median: float, lower: float, upper: float, sign: str = "") -> list[str]:
-    """An estimate and its limits, to the same decimals. A `sign` of `+` is for a difference."""
-    places = decimals(lower, upper)
-    return [f"{value:{sign}z,.{places}f}" for value in (median, lower, upper)]
+def figures(limits: Iterable[float], sign: str = "") -> list[str]:
+    """An estimate and its two limits, to the same decimals. A `sign` of `+` is for a difference."""
+    values = list(limits)
+    return [f"{value:{sign}z,.{decimals(*values[1:])}f}" for value in values]
 
 
-def span(median: float, lower: float, upper: float, sign: str = "") -> str:
+def span(limits: Iterable[float], sign: str = "") -> str:
     """`58.2 (57.0 to 59.3)`; the figure alone if it is exact, and nothing if it is missing."""
+    median, lower, upper = limits
     if math.isnan(median):
         return ""
-    middle, low, high = figures(median, lower, upper, sign)
+    middle, low, high = figures((median, lower, upper), sign)
     return middle if lower == upper else f"{middle} ({low} to {high})"
 
 
@@ -72,27 +89,27 @@ def quantity_of(fit: "Fit") -> str:
     return expectancy(fit.model, float(first))
 
 
-def batch_quantity(batch: "Batch") -> tuple[str, str]:
-    """What a batch's `e0` is, and its unit, as far as its populations agree."""
-    members, rows = batch.populations, batch.to_frame()
-    units = {population.unit for population in members.values()}
-    unit = units.pop() if len(units) == 1 else "units of age"
-    if batch.kind == "compare":
-        return "error of the formula", unit
-    names = {
-        expectancy(model, 0 if model == "census" else members[key].ages.bounds[0])
-        for key, model in zip(members.order, rows["model"], strict=True)
-        if model and key not in members.failures
-    }
-    if len(names) == 1:
-        return names.pop(), unit
-    mixed = " or formula value" if (rows["model"] == "rao-carey").any() else ""
-    return f"life expectancy at the first age{mixed}", unit
+def singular(unit: str) -> str:
+    """`year`, from `years`."""
+    return "unit" if unit == MIXED_UNITS else unit.removesuffix("s")
 
 
-def row_names(frame: Any, by: Any) -> list[str]:
-    """Each row's naming columns, joined."""
-    return [", ".join(map(str, key)) for key in frame[list(by)].itertuples(index=False)]
+def period(population: Population) -> str:
+    """`5 years`, or `1 year`."""
+    unit = singular(population.unit) if population.years == 1 else population.unit
+    return f"{population.years:g} {unit}"
+
+
+def observation(name: str) -> str:
+    """An observed variable in words."""
+    return _OBSERVATIONS.get(name) or capital(name.replace("_", " "))
+
+
+def causes(comparison: "Comparison") -> dict[str, str]:
+    """The parts of the formula's error. With one count, growth cannot be told from the rest."""
+    if "growth" in comparison.posterior:
+        return CAUSES
+    return {"arithmetic": CAUSES["arithmetic"], "rest": "Growth and all the rest"}
 
 
 def reference_name(comparison: "Comparison") -> str:
