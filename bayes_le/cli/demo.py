@@ -1,5 +1,6 @@
 """`bayes-le demo`."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,11 +8,16 @@ import typer
 
 from bayes_le.cli.output import write_table
 from bayes_le.cli.writing import save_picture, say
-from bayes_le.errors import InputError
+from bayes_le.errors import BayesLEWarning, InputError
 
 if TYPE_CHECKING:
     from bayes_le.results.comparison import Comparison
     from bayes_le.results.fit import Fit
+
+_SOURCE = (
+    "The data are for 2010-2015, from the United Nations' World Population Prospects 2024. The "
+    "census model's prior was learned from figures that include them, which flatters it here."
+)
 
 
 def demo(
@@ -22,6 +28,7 @@ def demo(
     seed: Annotated[int, typer.Option(metavar="N", help="Makes the draws repeatable.")] = 1,
 ) -> None:
     """A tour on shipped figures: four real populations, and the paper's world example."""
+    import shlex
     import shutil
 
     from bayes_le.data import example, example_path
@@ -35,14 +42,17 @@ def demo(
         raise InputError(
             f"Cannot write to {folder}: {error.strerror}. Name another with -o."
         ) from None
-    comparisons = [compare(population, seed=seed) for population in example().values()]
-    _four_populations(comparisons)
-    _paper(seed)
+    credited = [one.replace(notes=[_SOURCE, *one.notes]) for one in example().values()]
+    # The tour explains the formula's failure in its own words, and the report lists each warning.
+    with warnings.catch_warnings(action="ignore", category=BayesLEWarning):
+        comparisons = [compare(population, seed=seed) for population in credited]
+        _four_populations(comparisons)
+        _paper(seed)
     write_report(comparisons, folder / "report.html", command=f"bayes-le demo --seed {seed}")
     save_picture(comparisons, folder / "comparison.png")
-    say(f"\nTry it yourself: bayes-le estimate {folder / 'four_populations.csv'}")
-    say(f"The report: {folder / 'report.html'}")
+    say(f"\nThe report: {folder / 'report.html'}")
     say(f"The plot:   {folder / 'comparison.png'}")
+    say(f"Next, try:  bayes-le estimate {shlex.quote(str(folder / 'four_populations.csv'))}")
 
 
 def _four_populations(comparisons: list["Comparison"]) -> None:
@@ -56,13 +66,11 @@ def _four_populations(comparisons: list["Comparison"]) -> None:
         ]
         write_table(pd.DataFrame(rows))
 
-    say("1. Life expectancy at birth, 2010-2015: median (95% credible interval), in years.")
-    say("   Data: United Nations, World Population Prospects 2024.\n")
+    say("1. Life expectancy at birth, 2010-2015: median (95% credible interval), in years.\n")
     table({"life table": "life_table", "Rao-Carey formula": "rao_carey", "census model": "census"})
     say(
         "\nThe life table uses deaths by age. The formula and the census model both use only two "
-        "counts by age, births and infant deaths. (The census model's prior was learned from UN "
-        "figures that include these; its card has scores on countries that it never saw.)"
+        f"counts by age, births and infant deaths. {_SOURCE}"
     )
     say("\n2. The formula's error against the life table, and its causes, in years.\n")
     table({"error": "error", "from growth": "growth", "from the rest": "rest"}, "+")
@@ -83,19 +91,22 @@ def _paper(seed: int) -> None:
 
     from bayes_le.data import example
     from bayes_le.models import RaoCarey
-    from bayes_le.priors import Between, Measurement
+    from bayes_le.priors import Measurement
+    from bayes_le.results.wording import PAPER_BIRTHS
 
-    guess, exact = Between(90e6, 100e6), Measurement.exact()
+    exact = Measurement.exact()
     models = {
-        "90-100 M, as in the paper": RaoCarey(guess, exact, infant_count=False, omega="even"),
-        "that, with the infant count": RaoCarey(guess, exact, omega="even"),
-        "from the infant count alone": RaoCarey(omega="even"),
+        "90-100 M, as in the paper": RaoCarey(
+            PAPER_BIRTHS, exact, infant_count=False, omega="even"
+        ),
+        "that, with the infant count": RaoCarey(PAPER_BIRTHS, exact, omega="even"),
+        "what the infant count implies": RaoCarey(omega="even"),
     }
     fits = {name: model.fit(example("paper"), seed=seed) for name, model in models.items()}
     say("\n3. The paper's world of 2010, whose life table gives 70.1.\n")
     rows = [
         {
-            "births": name,
+            "births taken as": name + " *" * (fit.status != "ok"),
             "births, millions": _cell(fit, "births", unit=1e6),
             "formula": _cell(fit, "e0"),
         }
@@ -104,8 +115,8 @@ def _paper(seed: int) -> None:
     write_table(pd.DataFrame(rows))
     for fit in fits.values():
         if fit.status != "ok":
-            say(f"\n{fit.status}")
-    say("The paper comes near 70 only because its births are far too few.")
+            say(f"\n* {fit.status}")
+    say("\nThe paper comes near 70 only because its births are far too few.")
 
 
 def _cell(result: "Comparison | Fit", name: str, sign: str = "", unit: float = 1) -> str:

@@ -108,4 +108,5 @@ def _moved(prior: Between, step: float, factor: float) -> Between:
     """On the log scale, so that it stays positive."""
     centre, spread = prior.log_moments()
     limits = centre + step * spread + factor * (np.log([prior.lower, prior.upper]) - centre)
-    return Between(*np.exp(limits).tolist(), prior.probability)
+    lower, upper = np.exp(limits).tolist()
+    return Between(lower, upper, prior.probability)

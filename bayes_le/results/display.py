@@ -45,7 +45,7 @@ def table(result: Any) -> pd.DataFrame:
     if isinstance(result, Batch):
         return estimates(result.summary().reset_index(), result.by)
     rows = [
-        [name, *figures(limits, _sign(name))]
+        [name, *figures(limits, sign_of(name))]
         for name, *limits in result.summary()[_LIMITS].itertuples()
     ]
     return pd.DataFrame(rows, columns=["quantity", *_LIMITS])
@@ -56,7 +56,7 @@ def estimates(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     shown = frame[list(by)].copy()
     for name in ("e0", "rao_carey", "life_table", "error"):
         if f"{name}_lower" in frame:
-            shown[name] = [span(row, _sign(name)) for row in limits_of(frame, name).T]
+            shown[name] = [span(row, sign_of(name)) for row in limits_of(frame, name).T]
     return shown.assign(status=frame["status"])
 
 
@@ -98,7 +98,8 @@ def as_html(result: Any) -> str:
     )
 
 
-def _sign(name: str) -> str:
+def sign_of(name: str) -> str:
+    """`+` for a difference, which is always printed with its sign."""
     return "+" if name in _DIFFERENCES else ""
 
 
@@ -135,7 +136,7 @@ def _many_headline(many: Many, pool: str | None) -> str:
     if not answered:
         return f"None of the {len(many.names):,} populations was answered: see status."
     low, high = (
-        f"{figures(limits[:, row], _sign(many.column))[0]} {many.unit} ({many.names[row]})"
+        f"{figures(limits[:, row], sign_of(many.column))[0]} {many.unit} ({many.names[row]})"
         for row in (np.nanargmin(limits[0]), np.nanargmax(limits[0]))
     )
     subject = many.quantity if many.quantity.startswith("life") else f"the {many.quantity}"

@@ -1,6 +1,7 @@
 """The names and figures that text, plots and the report share."""
 
 import math
+import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -54,6 +55,11 @@ def span(limits: Iterable[float], sign: str = "") -> str:
         return ""
     middle, low, high = figures((median, lower, upper), sign)
     return middle if lower == upper else f"{middle} ({low} to {high})"
+
+
+def minus(text: str) -> str:
+    """With a true minus sign before each negative figure, for a page or a picture."""
+    return re.sub(r"(?<![^ (])-(?=\d)", "−", text)
 
 
 def percent(level: float) -> str:

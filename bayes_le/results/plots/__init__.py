@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -53,7 +52,7 @@ def _on_new_figure(
     drawers = _drawers(result, kind, options)
     figure = new()
     try:
-        panels = [figure] if len(drawers) == 1 else np.ravel(figure.subfigures(1, len(drawers)))
+        panels: Any = [figure] if len(drawers) == 1 else figure.subfigures(1, len(drawers))
         sizes = []
         for panel, drawer in zip(panels, drawers, strict=True):
             ax = canvas.styled(panel.add_subplot())

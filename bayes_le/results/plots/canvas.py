@@ -4,7 +4,7 @@ import re
 import sys
 import textwrap
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from matplotlib import get_backend
@@ -19,6 +19,7 @@ from bayes_le.results import wording
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
 BLUE, RED, GREEN, ORANGE, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
 INK, GREY, PALE = "#222222", "#666666", "#D9D9D9"
+Style: TypeAlias = dict[str, Any]
 SERIES = (
     (BLUE, "o", "-"),
     (RED, "s", "--"),
@@ -80,15 +81,15 @@ def styled(ax: Axes) -> Axes:
     ax.tick_params(labelsize=SMALL, color=GREY)
     ax.set_axisbelow(True)
     for axis in (ax.xaxis, ax.yaxis):
-        axis.label.set_size(TEXT)
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.label.set_fontsize(TEXT)
+        axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(tick))
     return ax
 
 
 def tick(value: float, _: Any = None) -> str:
     """A tick's figure, with no offset and no exponent."""
-    return f"{value:z,.10g}".replace("-", "−")
+    return wording.minus(f"{value:z,.10g}")
 
 
 def count_ticks(axis: Any) -> None:
@@ -141,10 +142,10 @@ def rows(ax: Axes, names: Sequence[str]) -> None:
     grid(ax, "x")
 
 
-def beside(ax: Axes, y: float, text: str, **style: Any) -> None:
+def beside(ax: Axes, y: Any, text: str, **style: Any) -> None:
     """A row's figures, in the right margin where nothing can cover them."""
     ax.annotate(
-        text.replace("-", "−"),
+        wording.minus(text),
         (1, y),
         (6, 0),
         xycoords=("axes fraction", "data"),
@@ -197,7 +198,7 @@ def finish_axes(ax: Axes, caption: Caption) -> None:
 
 def _captioned(set_title: Any, ax: Axes, caption: Caption) -> int:
     title, note = (
-        textwrap.wrap(text, int(caption.width * _LETTERS_AN_INCH[size]), max_lines=8)
+        textwrap.wrap(wording.minus(text), int(caption.width * _LETTERS_AN_INCH[size]), max_lines=8)
         for text, size in ((caption.title, _TITLE), (caption.note, SMALL))
     )
     # A text has one style, so the title keeps blank lines for the note to fill.

@@ -26,7 +26,7 @@ def one(comparison: Comparison, ax: Axes, *, level: float | None = None) -> Capt
     canvas.rows(ax, [wording.ESTIMATES[name].replace(" formula", "\nformula") for name in shown])
     ax.margins(x=0.08)
     ax.set_xlabel(f"Life expectancy at birth ({canvas.plain(comparison.population.unit)})")
-    error = wording.span(limits_of(frame, "error")[:, 0], "+").replace("-", "−")
+    error = wording.span(limits_of(frame, "error")[:, 0], "+")
     note = f"The formula's error is {error}. Medians and {wording.credible(level)}s."
     title = f"the formula against the {wording.reference_name(comparison)}"
     return canvas.about(comparison, title, note, 0.8 + 0.55 * len(shown))
@@ -99,10 +99,10 @@ def _estimates(frame: pd.DataFrame) -> dict[str, np.ndarray]:
 def _scatter(ax: Axes, frame: pd.DataFrame, unit: str) -> None:
     truth, formula = limits_of(frame, "life_table"), limits_of(frame, "rao_carey")
     crowded = len(frame) > 300
-    faint = {"color": RED, "linewidth": 0.6, "alpha": 0.15 if crowded else 0.5}
+    faint: canvas.Style = {"color": RED, "linewidth": 0.6, "alpha": 0.15 if crowded else 0.5}
     ax.hlines(formula[0], truth[1], truth[2], rasterized=crowded, **faint)
     ax.vlines(truth[0], formula[1], formula[2], rasterized=crowded, **faint)
-    dots = {"markersize": 1.5 if crowded else 3.5, "rasterized": crowded}
+    dots: canvas.Style = {"markersize": 1.5 if crowded else 3.5, "rasterized": crowded}
     ax.plot(truth[0], formula[0], "s", color=RED, label="A population", **dots)
     ends = ax.get_xlim()
     ax.plot(ends, ends, color=INK, linewidth=1, label="Where the formula is right")

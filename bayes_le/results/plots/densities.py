@@ -106,5 +106,10 @@ def _density(draws: Array, tail: float, smoothing: float) -> tuple[Array, Array]
 
     low, high = np.quantile(draws, [tail, 1 - tail])
     kept = draws[(draws >= low) & (draws <= high)] if low < high else draws
-    x, y, _ = array_stats.kde(kept.astype(float), bw="silverman", bw_fct=smoothing)
+    # One bandwidth cannot serve draws that span powers of ten, but can serve their logarithms.
+    is_spread = 0 < 10 * low < 10 * np.median(kept) < high
+    values = np.log(kept) if is_spread else kept.astype(float)
+    x, y, _ = array_stats.kde(values, bw="silverman", bw_fct=smoothing)
+    if is_spread:
+        x, y = np.exp(x), y / np.exp(x)
     return x, y / y.max()

@@ -46,9 +46,10 @@ def priors(found: Sensitivity, ax: Axes) -> Caption:
     row = table["prior"].map(names.index)
     groups = table.groupby("prior")
     y = row + 0.2 * (groups.cumcount() - (groups["change"].transform("size") - 1) / 2)
-    for change, rows in table.groupby("change", sort=False):
-        label = f"Prior {change}"
-        canvas.intervals(ax, y[rows.index], limits_of(rows, "e0"), *_CHANGES[change], label=label)
+    for change, style in _CHANGES.items():
+        if len(rows := table[table["change"] == change]):
+            label = wording.capital(change)
+            canvas.intervals(ax, y[rows.index], limits_of(rows, "e0"), *style, label=label)
     for index in table.index[table["status"] != "ok"]:
         canvas.beside(ax, y[index], "*")
     for between in np.arange(1, len(names)) - 0.5:

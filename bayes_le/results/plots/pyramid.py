@@ -22,8 +22,10 @@ def pyramid(
     level, population = canvas.level_of(result, level), result.population
     unit, counts = wording.singular(population.unit), population.mean_population
     edges = _edges(population.ages.lower, population.ages.end, population.is_human)
-    bars = {"orientation": "horizontal", "fill": True, "edgecolor": GREY, "linewidth": 0.8}
-    ax.stairs(counts / np.diff(edges), edges, facecolor=PALE, label="Counted", **bars)
+    bars: canvas.Style = {"orientation": "horizontal", "fill": True, "edgecolor": GREY}
+    ax.stairs(
+        counts / np.diff(edges), edges, facecolor=PALE, label="Counted", linewidth=0.8, **bars
+    )
     births = population.births if formula is None else np.median(formula.draws("births"))
     note = "A stationary population narrows from its births upwards, by deaths alone."
     if table is not None:

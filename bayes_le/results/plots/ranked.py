@@ -61,7 +61,7 @@ def _named(
     canvas.intervals(ax, y[~doubtful], limits[:, ~doubtful], BLUE, "o")
     if doubtful.any():
         canvas.intervals(ax, y[doubtful], limits[:, doubtful], RED, "X", label="Status is not ok")
-    for row in y:
+    for row in range(len(names)):
         said = wording.span(limits[:, row], sign)
         canvas.beside(ax, row, said or "not answered", **({} if said else {"color": GREY}))
     for row in marked:
@@ -85,13 +85,13 @@ def _unnamed(
     )
     ax.plot(limits[0], rank, "-" if crowded else ".", color=INK, markersize=3, linewidth=1.2)
     if doubtful.any():
-        crosses = {"markersize": 3 if crowded else 6, "rasterized": crowded}
+        crosses: canvas.Style = {"markersize": 5 if crowded else 6, "rasterized": crowded}
         ax.plot(
             limits[0, doubtful], rank[doubtful], "x", color=RED, label="Status is not ok", **crosses
         )
     chosen = dict.fromkeys([0, answered - 1, *marked] if answered else [])
     for row, (colour, marker, _) in zip(chosen, SERIES, strict=False):
-        said = wording.span(limits[:, row], sign).replace("-", "−") or "not answered"
+        said = wording.minus(wording.span(limits[:, row], sign)) or "not answered"
         # The space keeps a name that begins with an underscore in the key.
         label = f" {canvas.short(names[row])}: {said}"
         canvas.intervals(ax, [rank[row]], limits[:, row], colour, marker, label=label, mec="white")

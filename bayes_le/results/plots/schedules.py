@@ -39,7 +39,7 @@ def by_age(fit: Fit, kind: str, ax: Axes, *, level: float | None = None) -> Capt
         if kind == "hazard" and (none := _without_deaths(fit.population, crude)).any():
             y = y.where(~none)
             note += f" Groups with no deaths known ({none.sum()}) have no point."
-        style = {"markersize": 4 if len(y) < 40 else 2.5, "markerfacecolor": "none"}
+        style: canvas.Style = {"markersize": 4 if len(y) < 40 else 2.5, "markerfacecolor": "none"}
         ages = positions(crude["age"].to_numpy(float), kind)
         ax.plot(ages, y.where(crude["lx"] > 0), "o", color=INK, label="Data alone", **style)
     label_axes(ax, kind, fit.population.unit, x[0])
