@@ -35,20 +35,30 @@ class Reading:
     ] = None
     by: Annotated[
         list[str] | None,
-        option(_SELECT, "COL,COL", "Columns that name a population. Found if not given."),
+        option(
+            _SELECT,
+            "COL,COL",
+            "Columns that tell populations apart, as in region,sex. Found if not given.",
+        ),
     ] = None
     where: Annotated[
         list[str] | None,
         option(
             _SELECT,
             "COL=VALUE",
-            "Keep these rows; repeat for more. Year=2010:2014 is a span of years, added into "
-            "one period unless --by names the year.",
+            "Keep these rows, as in region=North,South; repeat for more. Year=2010:2014 is a "
+            "span of years, added into one period unless --by names the year.",
         ),
     ] = None
     column: Annotated[
         list[str] | None,
-        option(_SELECT, "ROLE=NAME", "Say what a column holds, as in deaths=Count; repeatable."),
+        option(
+            _SELECT,
+            "ROLE=NAME",
+            "Say what a column, or a whole file, holds, as in deaths=Count; repeat for more. The "
+            "roles: age, sex, year, deaths, annual_deaths, population, population_start, "
+            "population_end, exposure, mx, qx, lx, dx, ax, births, infant_deaths, years.",
+        ),
     ] = None
     sum_over: Annotated[
         list[str] | None,
@@ -66,7 +76,7 @@ class Reading:
         float | None, option(_FACTS, "N", "Deaths before age one, over the whole period.")
     ] = None
     years: Annotated[
-        float | None, option(_FACTS, "N", "The period's length; 1 if nothing says otherwise.")
+        float | None, option(_FACTS, "N", "The period's length in years, not its date; else 1.")
     ] = None
     total_deaths: Annotated[
         float | None, option(_FACTS, "N", "Deaths at all ages, over the whole period.")
@@ -98,8 +108,13 @@ class Reading:
     mx: Annotated[
         str | None, option(_TYPED, "LIST", "Death rates by age, as in '0.005, 0.0004, ...'.")
     ] = None
-    qx: Annotated[str | None, option(_TYPED, "LIST", "Probabilities of dying, by age.")] = None
-    dx: Annotated[str | None, option(_TYPED, "LIST", "A cohort's deaths, by age.")] = None
+    qx: Annotated[
+        str | None, option(_TYPED, "LIST", "Probabilities of dying by age, listed in the same way.")
+    ] = None
+    dx: Annotated[
+        str | None,
+        option(_TYPED, "LIST", "A cohort's deaths by age, listed in the same way; see --radix."),
+    ] = None
     first_age: Annotated[
         float | None, option(_TYPED, "AGE", "The age at which the list begins; else 0.")
     ] = None
@@ -111,7 +126,8 @@ class Reading:
         option(_FORMAT, "N", "mx or qx, in a file or a list, is per this many, as in 100000."),
     ] = None
     decimal: Annotated[
-        str | None, option(_FORMAT, "MARK", "point or comma, where 1,234 could be either.")
+        str | None,
+        option(_FORMAT, "MARK", "The decimal mark, point or comma, where 1,234 could be either."),
     ] = None
     encoding: Annotated[
         str | None, option(_FORMAT, "NAME", "The text's code page, such as cp1250.")
@@ -123,11 +139,20 @@ class Reading:
         float | None, option(_FORMAT, "AGE", "Add all ages from this one into one open group.")
     ] = None
     unknown_ages: Annotated[
-        str | None, option(_FORMAT, "HOW", "spread (in proportion; the default) or drop.")
+        str | None,
+        option(
+            _FORMAT,
+            "HOW",
+            "Counts of unknown age: spread them over the ages (the default), or drop them.",
+        ),
     ] = None
     absent: Annotated[
         str | None,
-        option(_FORMAT, "WHAT", "zero or missing: what a dash, or a cohort's absent age, means."),
+        option(
+            _FORMAT,
+            "WHAT",
+            "What a dash, or an age left out of a cohort's deaths, means: zero or missing.",
+        ),
     ] = None
 
     @property

@@ -16,7 +16,7 @@ from bayes_le.data.readers.joining import add, extend_cohorts, join
 from bayes_le.data.readers.naming import is_constant, naming, unused_figures
 from bayes_le.data.readers.options import Options
 from bayes_le.data.readers.parts import Part, PartReader
-from bayes_le.data.readers.periods import Span, add_years, is_count
+from bayes_le.data.readers.periods import Span, add_years, counts_at_year_ends, is_count
 from bayes_le.data.readers.selection import canonical, column_named
 from bayes_le.data.readers.table import Table
 from bayes_le.data.validation import listed, sex_named
@@ -56,19 +56,11 @@ class Assembly:
                 f"These columns of numbers were not used (see --column): {listed(unused)}."
             )
         self.readers = [PartReader(table, options) for table in tables]
-        self.rows = [self._rows(table) for table in tables]
+        self.rows = [_groups(table, self.match, np.arange(len(table))) for table in tables]
         self.facts = self._facts()
 
     def _heading(self, key: str) -> str:
         return next(table.headings[key] for table in self.tables if key in table.text)
-
-    def _rows(self, table: Table) -> dict[Key, Rows]:
-        groups = _groups(table, self.match, np.arange(len(table)))
-        if table.age is None or len(groups) < 2:
-            return groups
-        # A grand total at the foot of the file is no population.
-        aged = ~table.age.matches(r"(?i)^(grand )?(total|sum|all( ages)?|insgesamt)?$")
-        return {key: rows for key, rows in groups.items() if aged[rows].any()} or groups
 
     def _facts(self) -> dict[str, Any]:
         facts = {}
@@ -162,7 +154,7 @@ class Assembly:
                 notes.append(f"{table.name} has no row for this population.")
         part = join(parts)
         if any(map(is_count, self.tables)):
-            _counts_at_year_ends(part)
+            counts_at_year_ends(part)
         if texts.get("sex") and "sex" not in facts:
             if sex := sex_named(texts["sex"]):
                 facts = facts | {"sex": sex}
@@ -187,21 +179,3 @@ class Assembly:
                 f"{reader.table.name} has only {listed(parts)}s; both sexes are needed."
             )
         return add(parts, over)
-
-
-def _counts_at_year_ends(part: Part) -> None:
-    ends = [role for role in ("population_start", "population_end") if role in part.columns]
-    if len(ends) == 1:
-        part.columns["population"] = part.columns.pop(ends[0])
-        part.notes.append(
-            f"There is a count only for the {ends[0].partition('_')[2]} of the year, and it was "
-            "used as the mean population."
-        )
-    elif ends:
-        part.notes.append("Consecutive counts at the turn of the year begin and end the period.")
-        start, end = (part.columns[role].sum() for role in ends)
-        if abs(end - start) > 0.1 * start * part.scalars.get("years", 1):
-            part.notes.append(
-                "The two counts differ by more than 10% a year: check that they cover the same "
-                "territory."
-            )

@@ -16,6 +16,7 @@ from bayes_le.data.readers.shifted_cells import refuse_shifted_cells
 from bayes_le.data.readers.typed_cells import as_typed
 from bayes_le.data.validation import listed
 
+_CELL_ERROR = r"^#([A-Z/0]+[!?]|N/A|#+)$"
 _REMARK = r"(?i)^(#|©|\(c\)|\*|_{3}|(data )?sources?\b|notes?\b|quelle|fuente|stand:|copyright)"
 
 
@@ -40,7 +41,8 @@ def trim(frame: Frame, figures: Collection[str]) -> None:
             f"{frame.name} has no row with both an age and a number. On row {frame.lines[row]}, "
             f"{shown(name)} is {found!r}; it must be a plain number."
         )
-    remark = next(iter(frame.columns.values())).matches(_REMARK) & ~aged
+    first = next(iter(frame.columns.values()))
+    remark = first.matches(_REMARK) & ~first.matches(_CELL_ERROR) & ~aged
     data = aged | (numeric & ~remark & ~ages.test(is_age_heading))
     _drop_footer(frame, aged, data)
     if not data.all():

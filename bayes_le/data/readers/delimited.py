@@ -10,6 +10,7 @@ from bayes_le.data.readers.cells import HEAD, Sheet
 from bayes_le.data.readers.splitting import split_text
 from bayes_le.errors import InputError
 
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gbk", "big5"]
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -84,6 +85,6 @@ def _code_page(piece: bytes) -> str:
         from charset_normalizer import from_bytes
 
         words = b"\n".join(line for line in piece.splitlines()[:2000] if not line.isascii())
-        if best := from_bytes(words).best():
+        if best := from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best():
             return best.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", piece) else "cp1252"

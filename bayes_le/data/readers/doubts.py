@@ -50,7 +50,8 @@ def check_columns(
         ):
             continue
         figures = read_numbers(name, frame.lines, {name: ("", column)}, "point", None)[name].values
-        if not are_survivors(figures, died) and np.mean(~(figures < died)) > 0.8:
+        numbered = (np.diff(figures) == 1).all()
+        if not (numbered or are_survivors(figures, died)) and np.mean(~(figures < died)) > 0.8:
             raise InputError(
                 f"{frame.name} has deaths and no population, unless that is {shown(name)!r}. Say "
                 f"--column 'population={shown(name)}' (or exposure=), or read the deaths alone "

@@ -11,9 +11,9 @@ from bayes_le.data.readers.cells import Column
 from bayes_le.data.readers.frame import NoTable
 from bayes_le.data.readers.headings import MEASURES, POPULATIONS
 from bayes_le.data.readers.layout import find_frames
-from bayes_le.data.readers.naming import align, one_spelling
+from bayes_le.data.readers.naming import align, one_spelling, without_grand_totals
 from bayes_le.data.readers.options import Options
-from bayes_le.data.readers.periods import split_counts
+from bayes_le.data.readers.periods import one_count_note, split_counts
 from bayes_le.data.readers.sources import sheets
 from bayes_le.data.readers.table import Table, stack
 from bayes_le.data.readers.tidy import tables as tidy_tables
@@ -23,7 +23,8 @@ from bayes_le.errors import InputError
 
 def load(sources: Sequence[Any], options: Options, notes: list[str]) -> list[Table]:
     """Every table in the sources, ready for rows to be chosen."""
-    tables = list(stack([table for source in sources for table in _load(source, options, notes)]))
+    found = [table for source in sources for table in _load(source, options, notes)]
+    tables = list(stack([without_grand_totals(table) for table in found]))
     for role in options.columns.keys() - options.used_roles:
         known = dict.fromkeys(name for table in tables for name in table.headings.values())
         raise InputError(
@@ -42,7 +43,11 @@ def load(sources: Sequence[Any], options: Options, notes: list[str]) -> list[Tab
         _drop_blank_columns(table, tables, notes)
         one_spelling(table)
     align(tables, notes)
-    return [part for table in tables for part in split_counts(table)]
+    tables = [part for table in tables for part in split_counts(table)]
+    for table in tables:
+        if table.moment and "population" in table.figures:
+            notes.append(one_count_note(table.moment))
+    return tables
 
 
 def _refuse_period_deaths(tables: list[Table], options: Options) -> None:

@@ -36,6 +36,23 @@ def one_spelling(table: Table) -> None:
         table.text["sex"] = column.map(lambda text: first.setdefault(canonical("sex", text), text))
 
 
+def without_grand_totals(table: Table) -> Table:
+    """A total over several populations, whose names no row with an age has, is no population."""
+    if table.age is None:
+        return table
+    total = table.age.test(
+        lambda text: not text or ((a := parse_age(text)) and a.kind is Kind.TOTAL)
+    )
+    stray = np.zeros(len(table), bool)
+    for key, column in table.text.items() if total.any() else ():
+        if key not in table.auxiliary:
+            names = np.unique(column.codes[~total])
+            # A column of other figures, such as a rate, has a new value on nearly every row.
+            if 1 < len(names) <= (~total).sum() / 3:
+                stray |= total & ~np.isin(column.codes, names) & column.matches(r"^\D*$")
+    return table[~stray] if stray.any() else table
+
+
 def align(tables: Sequence[Table], notes: list[str]) -> None:
     """Match `area` in one file to `region` in another, where they hold the same names."""
     for position, table in enumerate(tables):

@@ -13,7 +13,7 @@ from bayes_le.data.readers.headings import MEASURES
 from bayes_le.data.validation import Array
 from bayes_le.errors import InputError
 
-NUMBER_LIKE = r"^[-+−]?[.,]?\d[\d.,'’ \x{a0}\x{2009}\x{202f}]*([eE][-+]?\d+)?$"
+NUMBER_LIKE = r"^[-+−]?[.,]?[\d０-９][\d０-９.,'’ \x{a0}\x{2009}\x{202f}]*([eE][-+]?\d+)?$"
 _SPACE = r"['’ \x{a0}\x{2009}\x{202f}]"
 _FORM = (
     r"^[-+]?((\d+|[1-9]\d{0,2}(G\d{3})+|[1-9]\d?(G\d\d)+G\d{3})(D\d*)?|D\d+)([eE][-+]?\d{1,3})?$"
@@ -74,6 +74,8 @@ def _parse(column: Column) -> _Parsed:
     texts = column.values
     if matching(texts, r"[^\d.,]").any():
         texts = pc.replace_substring(texts, "−", "-")
+        full_width = matching(texts, "^[０-９．，]+$")
+        texts = pc.if_else(full_width, pc.utf8_normalize(texts, "NFKC"), texts)
         grouped = matching(texts, rf"^[-+]?\d{{1,3}}({_SPACE}\d{{3}})+([.,]\d+)?$")
         texts = pc.if_else(grouped, pc.replace_substring_regex(texts, _SPACE, ""), texts)
     valid = {

@@ -62,7 +62,7 @@ class OmittedAges:
         is_open = self.is_open or self.usual.get(max(self.usual, default=0), False)
         if (self.usual or self.first is not None) and groups.lower[0] > first:
             absent = f"below {groups.lower[0]:g}"
-        elif is_open and groups.end != math.inf:
+        elif (is_open and groups.end != math.inf) or len(groups.lower) == 1 < len(self.usual):
             absent = f"above {groups.lower[-1]:g}"
         else:
             return

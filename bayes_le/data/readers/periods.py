@@ -25,9 +25,15 @@ def split_counts(table: Table) -> Iterator[Table]:
     if not table.moment or years is None or len(years.distinct()) < 2:
         yield table
         return
-    if not years.matches(r"^\d{4}[-+]?$").all():
+    dated = years.matches(r"^\d{4}([-+]|\.0)?$")
+    if dated.mean() < 0.5:
         yield table
         return
+    if not dated.all():
+        row = dated.argmin()
+        raise InputError(
+            f"{table.place(row)}: the year is {years.at(row)!r}; it must have four digits."
+        )
     others = {role: values for role, values in table.figures.items() if role != "population"}
     if others:
         by_age = any(role in ("deaths", "mx", "qx") for role in others)
@@ -38,8 +44,8 @@ def split_counts(table: Table) -> Iterator[Table]:
     for moment, unwanted in (("start", "-"), ("end", "+")):
         counts = table[~years.matches(f"[{unwanted}]$")]
         shift = 0 if moment == table.moment else 1 if moment == "start" else -1
-        dated = counts.text["year"].compact()
-        counts.text["year"] = dated.recode([str(int(year[:4]) + shift) for year in dated.texts])
+        own = counts.text["year"].compact()
+        counts.text["year"] = own.recode([str(int(year[:4]) + shift) for year in own.texts])
         counts.figures = {f"population_{moment}": counts.figures["population"]}
         yield replace(counts, moment=moment, annual=True, borrowed=shift != 0)
 
@@ -70,3 +76,24 @@ def _two_censuses(start: Part, end: Part, span: Span) -> Part:
     start.scalars["years"] = span[1] - span[0]
     start.notes.append(f"The counts of {span[0]} and {span[1]} begin and end the period.")
     return join([start, end])
+
+
+def one_count_note(moment: str) -> str:
+    """The sentence that says that one count stood for the whole year."""
+    return f"There is a count only for the {moment} of the year; it was used as the mean."
+
+
+def counts_at_year_ends(part: Part) -> None:
+    """Say how the counts that `split_counts` made were used."""
+    ends = [role for role in ("population_start", "population_end") if role in part.columns]
+    if len(ends) == 1:
+        part.columns["population"] = part.columns.pop(ends[0])
+        part.notes.append(one_count_note(ends[0].partition("_")[2]))
+    elif ends:
+        part.notes.append("Consecutive counts at the turn of the year begin and end the period.")
+        start, end = (part.columns[role].sum() for role in ends)
+        if abs(end - start) > 0.1 * start * part.scalars.get("years", 1):
+            part.notes.append(
+                "The two counts differ by more than 10% a year: check that they cover the same "
+                "territory."
+            )

@@ -51,7 +51,7 @@ def assign_roles(frame: Frame, options: Options) -> tuple[Frame, Roles]:
 def _are_dates(frame: Frame, name: str) -> bool:
     """`Years` over 2020 or 2018-2020 names the period, and is not its length."""
     column = frame.columns[name]
-    return column.matches(r"^(1[6-9]|2[01])\d\d\b").sum() > column.matches(".").sum() / 2
+    return bool(column.matches(r"^(1[6-9]|2[01])\d\d\b").sum() > column.matches(".").sum() / 2)
 
 
 def _scaled_by_title(frame: Frame, roles: Roles) -> Roles:

@@ -20,6 +20,7 @@ _TOTAL = (
 
 def canonical(column: str, text: str) -> str:
     """The form in which two files' names for one thing are equal."""
+    text = text.removesuffix(".0") if column == "year" else text
     return (column == "sex" and sex_named(text)) or unicodedata.normalize("NFC", text)
 
 

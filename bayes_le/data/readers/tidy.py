@@ -12,7 +12,7 @@ from bayes_le.data.limits import check_limit
 from bayes_le.data.readers.body import trim
 from bayes_le.data.readers.cells import Column
 from bayes_le.data.readers.doubts import check_columns
-from bayes_le.data.readers.frame import UNNAMED, Frame
+from bayes_le.data.readers.frame import UNNAMED, Frame, NoTable
 from bayes_le.data.readers.headings import (
     MEASURES,
     POPULATIONS,
@@ -39,6 +39,8 @@ _ACROSS = {"year": "year", "sex": "sex", "rest": "group"}
 
 def tables(frame: Frame, options: Options) -> Iterator[Table]:
     """The frame's table; or, if a column says what each row counts, one for each measure."""
+    if not len(frame.lines):
+        raise NoTable(f"{frame.name} has headings and no rows under them.")
     if frame.age and is_called(frame.age, options.columns.get("age", "\0")):
         options.used_roles.add("age")
     frame, roles = assign_roles(frame, options)

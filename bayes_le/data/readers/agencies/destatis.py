@@ -9,11 +9,11 @@ from bayes_le.data.validation import sex_named
 
 
 def read(sheet: Sheet) -> Frame | None:
-    """The layout is an ordinary one; the conventions are German, and a dash is zero."""
+    """The layout is an ordinary one, in which a dash is zero."""
     if not any(re.match(r"(GENESIS-)?Tabelle: \d{5}-", cell) for r in sheet.head[:3] for cell in r):
         return None
     frame = find_frames(sheet, {})[0]
-    frame.decimal, frame.absent, frame.annual, frame.whole_lives = "comma", "zero", True, True
+    frame.absent, frame.annual, frame.whole_lives = "zero", True, True
     if not re.search("Geschlecht", frame.title) and not any(map(sex_named, frame.title.split())):
         frame.add("sex", "Insgesamt")
     return frame

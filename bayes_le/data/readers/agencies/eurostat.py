@@ -11,6 +11,7 @@ _DATASETS = {
     r"demo_(r_)?(d2|pj)jan|demo_(r_)?pjan(?!ind)": "population",
     r"demo_(r_)?magec": "deaths",
 }
+_PACKED = re.compile(r"(\w+,){1,12}\w+\\time([ _]period)?", re.IGNORECASE)
 _AUXILIARY = re.compile(
     r"structure.*|dataflow|last update|freq|unit|obs_.*|conf_status|flag.*", re.IGNORECASE
 )
@@ -18,20 +19,13 @@ _AUXILIARY = re.compile(
 
 def read(sheet: Sheet) -> Frame | None:
     """One figure a row, or years across; the data set's code says what is counted."""
-    cells = sheet.head[0] if sheet.head else []
-    lower = [cell.lower() for cell in cells]
-    if lower and re.fullmatch(r"(\w+,)+\w+\\time(_period)?", lower[0]):
-        frame = _unpacked(frame_under(sheet, 0))
-    elif {"time_period", "obs_value"} <= set(lower) and lower[0] in ("structure", "dataflow"):
-        frame = _sdmx(frame_under(sheet, 0))
-    elif {"time", "geo", "value", "flag and footnotes"} <= set(lower):
-        frame = frame_under(sheet, 0)
-    else:
+    frame = _table(sheet)
+    if frame is None:
         return None
     names = {name.lower(): name for name in frame.columns}
     if "age" not in names:
         raise InputError(f"{sheet.name} is a Eurostat table with no age dimension; one is needed.")
-    frame.age, frame.whole_lives = names["age"], True
+    frame.age, frame.title, frame.whole_lives = names["age"], "", True
     frame.auxiliary |= {name for name in frame.columns if _AUXILIARY.fullmatch(name)}
     first = {key: frame.columns[name].at(0) for key, name in names.items() if len(frame.lines)}
     if first.get("unit", "").lower() in ("yr", "year"):
@@ -48,8 +42,23 @@ def read(sheet: Sheet) -> Frame | None:
     return frame
 
 
+def _table(sheet: Sheet) -> Frame | None:
+    for row, cells in enumerate(sheet.head[:8]):
+        lower = {cell.lower() for cell in cells}
+        if any(map(_PACKED.fullmatch, cells)):
+            return _unpacked(frame_under(sheet, row))
+        if {"time_period", "obs_value"} <= lower and lower & {"structure", "dataflow"}:
+            return _sdmx(frame_under(sheet, row))
+        if {"time", "geo", "value", "flag and footnotes"} <= lower:
+            return frame_under(sheet, row)
+    return None
+
+
 def _unpacked(frame: Frame) -> Frame:
-    packed, *years = frame.columns
+    packed = next(filter(_PACKED.fullmatch, frame.columns))
+    years = [name for name in frame.columns if re.match(r"\d{4}", name)]
+    frame.columns = {name: frame.columns[name] for name in (packed, *years)}
+    frame.keep(frame.columns[packed].matches(","))
     codes = frame.columns.pop(packed).compact()
     dimensions = {
         name: codes.sub(rf"^(?:[^,]*,){{{position}}}([^,]*).*$", r"\1")
@@ -61,7 +70,7 @@ def _unpacked(frame: Frame) -> Frame:
     frame.unpivot(years, "year")
     # `78.6 p` is provisional and `: c` confidential.
     frame.columns["value"] = frame.columns["value"].sub(r"^([\d.]+|:) ?[a-z@| ]+$", r"\1")
-    frame.decimal = "point"
+    frame.separator = ""
     return frame
 
 

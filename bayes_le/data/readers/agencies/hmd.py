@@ -38,7 +38,7 @@ def read(sheet: Sheet) -> Frame | None:
     frame = frame_under(sheet, row)
     year = next(iter(frame.columns))
     frame.age = next((name for name in frame.columns if name.lower() == "age"), None)
-    frame.title, frame.measure, frame.decimal = "", _MEASURES[content], "point"
+    frame.title, frame.measure = "", _MEASURES[content]
     frame.moment = "start" if content == "population size" else ""
     frame.whole_lives = True
     periods = frame.columns[year] = frame.columns[year].compact()

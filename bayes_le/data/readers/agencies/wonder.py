@@ -41,7 +41,7 @@ def _frame(frame: Frame) -> Frame:
         # WONDER adds the populations of all the years asked for.
         columns["exposure"] = frame.columns[names["population"]]
     frame.columns, frame.auxiliary = columns, set(codes)
-    frame.title, frame.separator, frame.decimal, frame.whole_lives = "", "", "point", True
+    frame.title, frame.separator, frame.whole_lives = "", "", True
     frame.least_hidden = float(columns[names["deaths"]].matches("^0$").any())
     columns[names["deaths"]] = columns[names["deaths"]].sub("(?i)^suppressed$", "<10")
     if "year" not in names and (years := _years(footer)) > 1:

@@ -1,10 +1,13 @@
 """The CSV files of the United Nations' World Population Prospects."""
 
+import re
+
 import numpy as np
 
 from bayes_le.data.readers.cells import Column, Sheet, group_numbers
 from bayes_le.data.readers.frame import Frame, frame_under
 
+_COUNT = re.compile("(pop|death)(male|female|total)")
 _NAMING = {"locid", "location", "variant", "time", "sex"}
 _DROPPED = {"agegrp", "agegrpspan", "sexid", "notes", "sortorder", "px", "sx"}
 
@@ -34,21 +37,21 @@ def _frame(frame: Frame) -> Frame:
             frame.moment = "start" if (january & single).all() else ""
     for name in _DROPPED & names.keys():
         del frame.columns[names[name]]
+    for name in filter(_COUNT.fullmatch, names):
+        frame.columns[_COUNT.sub(lambda m: m[1].title() + m[2].title(), name)] = frame.columns.pop(
+            names[name]
+        )
     frame.auxiliary = {names[name] for name in names.keys() - _NAMING}
-    frame.decimal = "comma" if _has_decimal_commas(frame) else "point"
+    # Thousands to three decimals all look ambiguous. Only a spreadsheet's commas make them so.
+    commas = any(column.matches(r"^[\d.]+,\d+$").any() for column in frame.columns.values())
+    frame.decimal = None if commas else "point"
     frame.title, frame.whole_lives = "", True
     return frame
 
 
-def _has_decimal_commas(frame: Frame) -> bool:
-    return any(
-        column[:500].compact().matches(r"^0,\d+$").any() for column in frame.columns.values()
-    )
-
-
 def _label(start: str, span: str) -> str:
     try:
-        lower, width = float(start), float(span)
+        lower, width = float(start), float(span.replace("−", "-"))
     except ValueError:
         return f"{start} spanning {span}"
     return f"{lower:g}+" if width < 0 else f"{lower:g} to <{lower + width:g}"

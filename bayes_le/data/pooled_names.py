@@ -1,0 +1,76 @@
+"""What the naming columns mean to a pool: which name the area, which the year, and the rest."""
+
+import re
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+from bayes_le.data.populations import Key, Populations
+from bayes_le.data.validation import listed
+from bayes_le.errors import InputError
+
+Period: TypeAlias = tuple[int, int]
+"""A first and a last year."""
+
+_PERIOD = re.compile(r"(\d{1,4})(?:\.0+)?(?: ?(?:[-–:/]|to) ?(\d{4}|\d\d))?")
+
+
+class Roles(NamedTuple):
+    """Positions among the naming columns. An area's name and its code are both `area`."""
+
+    area: tuple[int, ...]
+    year: int | None
+    others: tuple[int, ...]
+
+    def peers(self, key: Key) -> Key:
+        """What a population shares with the areas among which it is ranked."""
+        return tuple(value for at, value in enumerate(key) if at not in self.area)
+
+
+def column_at(populations: Populations, name: object) -> int:
+    """The position of the naming column that the user means."""
+    from bayes_le.data.readers.headings import column_id
+
+    if isinstance(name, str):
+        for spelling in (str, column_id):
+            if spelling(name) in (names := [spelling(column) for column in populations.by]):
+                return names.index(spelling(name))
+    raise InputError(
+        f"{name!r} is no column that names a population. Those that do are "
+        f"{listed(populations.by)}."
+    )
+
+
+def roles(populations: Populations, area: str) -> Roles:
+    """The part that each naming column plays when `area` names the areas."""
+    from bayes_le.data.readers.headings import column_id
+
+    own, ids = column_at(populations, area), [column_id(name) for name in populations.by]
+
+    def count(*columns: int) -> int:
+        return len({tuple(key[at] for at in columns) for key in populations.order})
+
+    # A twin all but fixes the area; a few places share a name.
+    twins = [
+        at
+        for at, name in enumerate(ids)
+        if at != own and name not in ("sex", "year") and 1 < 0.9 * count(at, own) <= count(at)
+    ]
+    year = ids.index("year") if "year" in ids else None
+    others = tuple(at for at in range(len(ids)) if at not in (own, year, *twins))
+    return Roles((own, *twins), year, others)
+
+
+def periods(labels: Iterable[str]) -> dict[str, Period]:
+    """The years that each label spans. Refuses labels that are no dates, and any that overlap."""
+    found = {}
+    for label in labels:
+        if (match := _PERIOD.fullmatch(label.strip())) is None:
+            raise InputError(f"{label!r} is not a year, or a span such as 2010-2014")
+        first, last = int(match[1]), match[2] or match[1]
+        found[label] = first, first + (int(last) - first) % 10 ** len(last)
+    for earlier, later in pairwise(sorted(found, key=found.__getitem__)):
+        # The UN's 2010-2015 and 2015-2020 meet, and share no deaths.
+        if found[later][0] < found[earlier][1] or found[later] == found[earlier]:
+            raise InputError(f"{earlier} and {later} overlap, and so share deaths")
+    return found

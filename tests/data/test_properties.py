@@ -1,0 +1,65 @@
+"""Properties of the age parser and the table reader. tests/benchmarks/fuzz_reading.py runs more."""
+
+from contextlib import suppress
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from bayes_le.data import Population, Populations
+from bayes_le.errors import InputError
+from tests.data.strategies import damaged_tables, labelled_grids, labels, options, saved_tables
+from tests.data.tables import parse
+
+pytestmark = pytest.mark.filterwarnings("error")
+patient = settings(suppress_health_check=list(HealthCheck))
+
+
+def grid(ages):
+    return Population(age=ages, deaths=[1] * len(ages)).ages
+
+
+@given(labelled_grids())
+def test_labels_give_the_bounds_they_were_made_from(case):
+    ages, bounds = case
+    assert grid(ages).bounds == bounds
+    assert grid(grid(ages).labels).bounds == bounds
+
+
+@given(labelled_grids(), st.integers(1, 20))
+def test_a_lost_group_is_always_noticed(case, position):
+    ages, _ = case
+    del ages[1 + position % (len(ages) - 2)]
+    with pytest.raises(InputError):
+        grid(ages)
+
+
+@given(st.lists(labels, min_size=1, max_size=5))
+def test_any_labels_give_a_grid_or_a_refusal(ages):
+    with suppress(InputError):
+        assert len(grid(ages)) == len(ages)
+
+
+@patient
+@given(saved_tables())
+def test_a_table_is_read_exactly_however_it_was_saved(case):
+    content, bounds, areas = case
+    try:
+        many = parse(content, by="area")
+    except InputError as error:
+        question = str(error)
+    else:
+        assert (set(many), many.failures) == ({(area,) for area in areas}, {})
+        for area, (deaths, people) in areas.items():
+            assert many[area].ages.bounds == bounds
+            assert_allclose([many[area].deaths, many[area].population], [deaths, people])
+        return
+    assert "which is ambiguous. Say --decimal" in question
+
+
+@patient
+@given(st.lists(damaged_tables(), min_size=1, max_size=2), options)
+def test_damaged_tables_give_populations_or_a_refusal(contents, chosen):
+    with suppress(InputError):
+        assert isinstance(parse(*contents, **chosen), Population | Populations)
