@@ -1,8 +1,12 @@
 import os
+import warnings
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from bayes_le import BayesLEWarning
+from bayes_le._pymc import load_pymc
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -16,3 +20,16 @@ def data_dir():
         pytest.skip("BAYES_LE_DATA is not set")
     assert Path(folder).is_dir(), f"BAYES_LE_DATA names no folder: {folder}"
     return Path(folder)
+
+
+@pytest.fixture
+def quiet():
+    """For tests that are not about warnings."""
+    with warnings.catch_warnings(action="ignore", category=BayesLEWarning):
+        yield
+
+
+def pytest_configure(config):
+    # Once, before the workers start: ArviZ 0.23's first import of the day is not safe in parallel.
+    if not hasattr(config, "workerinput") and getattr(config.option, "numprocesses", None):
+        load_pymc()

@@ -30,7 +30,7 @@ def compare(
     writing.check(reading.paths, sampling.save, sampling.report, sampling.checkpoint)
     settings = beliefs.settings(reading.births_range)
     # The life table takes its measurement errors from the formula's latent counts.
-    of_table = {k: settings.pop(k) for k in ("ax", "closure", "overdispersion") if k in settings}
+    of_table = {k: settings.pop(k) for k in settings.keys() & {"ax", "closure", "overdispersion"}}
     result = estimation.compare(
         reading.read(),
         formula=ModelMaker("rao-carey", settings).made(),

@@ -39,18 +39,20 @@ class Sampling:
         str | None, option(_MANY, "ADDRESS", "Run on this Dask cluster; needs the dask extra.")
     ] = None
     checkpoint: Annotated[
-        Path | None, option(_MANY, "PATH", "Keep finished work here, and resume from it.")
+        Path | None,
+        option(_MANY, "FILE", "Keep finished work here, to resume. With -o, that is automatic."),
     ] = None
 
     def options(self, writing: Writing) -> dict[str, Any]:
         """The keywords of `estimate` and `compare`."""
         given = {f.name: getattr(self, f.name) for f in fields(self)}
         given |= {"seed": writing.seed, "level": writing.level, "progress": True}
+        given["checkpoint"] = self.checkpoint or self._own_checkpoint(writing)
         return {k: v for k, v in given.items() if v is not None and k not in ("save", "report")}
 
     def deliver(self, result: Any, writing: Writing, table: Any = None) -> None:
         """Save the result first, since it cost the most; then show it."""
-        from bayes_le.results.display import headline
+        from bayes_le.results.display import abridged, headline
 
         if self.save is not None:
             say(f"Wrote {result.save(self.save)}", error=True)
@@ -63,12 +65,14 @@ class Sampling:
             writing.table(rows.drop(columns="warnings", errors="ignore").dropna(axis=1, how="all"))
         else:
             writing.table(rows if table is None else table)
+        if (own := self._own_checkpoint(writing)) is not None:
+            own.unlink(missing_ok=True)
         if is_batch:
             how = [f"The seed is {result.seed}."]
         else:
             fits = getattr(result, "fits", {"": result}).values()
             how = [f"Model {fit.model}, seed {fit.seed}. {fit.diagnostics}" for fit in fits]
-        writing.remarks([*result.assumptions, *how], result.warnings)
+        writing.remarks([*abridged(result.assumptions), *how], abridged(result.warnings))
         if is_batch:
             missing = rows["e0" if "e0" in rows else "error"].isna()
             count_unanswered(rows["status"].tolist(), int(missing.sum()))
@@ -79,3 +83,12 @@ class Sampling:
             seed = [] if writing.seed is not None else ["--seed", str(result.seed)]
             command = shlex.join(["bayes-le", *sys.argv[1:], *seed])
             say(f"Wrote {write_report(result, self.report, command=command)}", error=True)
+
+    def _own_checkpoint(self, writing: Writing) -> Path | None:
+        """Beside the output until that is written, so that a killed command resumes if rerun."""
+        for path in (self.save, writing.output) if self.checkpoint is None else ():
+            if path is None or str(path) == "-" or path.is_symlink():
+                continue
+            if path.is_file() or not path.exists():
+                return path.with_name(f".{path.name}.checkpoint")
+        return None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from bayes_le._pymc import load_pymc
 from bayes_le.demography.backend import Array
 from bayes_le.errors import BayesLEError, InputError
 from bayes_le.inference import importance, laplace, nuts
@@ -69,13 +70,14 @@ def _infer(program: Program, options: Options) -> Posterior:
         if options.method == "laplace":
             raise BayesLEError(f"Laplace failed: {error}. Use the method nuts or auto.") from None
         return _by_plain_nuts(program, options)
-    _announce(options)
+    _begin_nuts(options)
     return _from_chains(*nuts.sample(program, mixture, options), options)
 
 
-def _announce(options: Options) -> None:
+def _begin_nuts(options: Options) -> None:
     if options.progress:
         print("Running NUTS. Compiling a model takes some seconds at first.", file=sys.stderr)
+    load_pymc()
 
 
 def _by_importance(start: Trace, mixture: Mixture, options: Options) -> Posterior:
@@ -87,9 +89,9 @@ def _by_importance(start: Trace, mixture: Mixture, options: Options) -> Posterio
 
 
 def _by_plain_nuts(program: Program, options: Options) -> Posterior:
+    _begin_nuts(options)
     from bayes_le.models.pymc_graph import build
 
-    _announce(options)
     model = build(program, derived=False)
     chains = sample_model(model, options)
     draws = options.chains * options.draws

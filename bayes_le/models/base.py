@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from bayes_le._pymc import load_pymc
 from bayes_le.data import Population, Populations, read
 from bayes_le.errors import InputError
 from bayes_le.models.program import Program
@@ -23,6 +24,7 @@ class Model(ABC):
     def build(self, data: Any) -> "pm.Model":
         """A plain `pm.Model` for one population, to inspect or extend."""
         program = bind(self, one_population(data))
+        load_pymc()
         from bayes_le.models.pymc_graph import build
 
         return build(program)

@@ -121,7 +121,8 @@ class Births:
             alive = self.young * rng.lognormal(0, self.young_error, _TRIALS) / coverage
             if population.infant_deaths is None:
                 share = np.minimum(draw(_INFANT_MORTALITY[population.is_human], rng, _TRIALS), 1)
-                alive, deaths = alive / infants_implied(1, share, self._a0_of_young), 0.0
+                alive = alive / infants_implied(1, share, self._a0_of_young)
+                deaths = np.zeros(_TRIALS)
             else:
                 deaths = population.infant_deaths / draw(
                     measurement.death_registration, rng, _TRIALS

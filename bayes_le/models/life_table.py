@@ -17,18 +17,21 @@ from bayes_le.models.hazard import log_hazard, review_hazard
 from bayes_le.models.likelihoods import CensoredPoisson, GammaPoisson, Poisson
 from bayes_le.models.program import RADIX, Derived, Program, table_columns
 from bayes_le.priors import Between
+from bayes_le.priors.grouping import grouping_errors
 from bayes_le.priors.hazard import hazard_prior
 from bayes_le.priors.measurement import LARGEST_RATIO, check_spread
 from bayes_le.priors.values import Uncertain, check_positive, describe, is_pymc
 
 _SCATTER = Between(0.02, 0.4, 0.95)
+_EARLY_OPEN_AGE = 80
 
 
 @dataclass(frozen=True)
 class LifeTable(Model):
     """The posterior of a period life table, from deaths and exposure by age.
 
-    By default deaths and exposure are taken as complete, so the interval is that of chance alone.
+    By default deaths and exposure are taken as complete, so the interval allows only for chance
+    and for the grouping of ages.
 
     Attributes:
         death_registration: The share of deaths that are registered; or a mapping from the first
@@ -39,6 +42,8 @@ class LifeTable(Model):
             it, from a prior between 0.02 and 0.4.
         ax: The rule for time lived by those who die, as in `bayes_le.life_table`.
         closure: The rule for the last age group, likewise.
+        grouping_error: Whether to allow, for people, for what wide and open age groups hide. It is
+            about 0.05 years on a standard abridged table, and much more if that is open at 65.
     """
 
     name: ClassVar[str] = "life-table"
@@ -49,6 +54,7 @@ class LifeTable(Model):
     overdispersion: Uncertain | bool = False
     ax: str = "default"
     closure: str = "default"
+    grouping_error: bool = True
 
     def __post_init__(self) -> None:
         shares = self.death_registration
@@ -87,7 +93,11 @@ class _LifeTableProgram(Program):
         self.coords[self.observed_dim] = ages.lower[self.seen]
         if self.censored.any():
             self.coords["suppressed_age"] = ages.lower[self.censored]
+        self.is_grouped = model.grouping_error and population.is_human
+        if self.is_grouped:
+            self.coords["grouping"] = ["closed", "open"]
         self.inputs = {
+            "grouping_error": "grouping of ages",
             "log_registered_rate": "deaths",
             "coverage": "census coverage",
             "exposure_error": "age counts",
@@ -110,6 +120,9 @@ class _LifeTableProgram(Program):
         log_rate = log_hazard(
             graph, "log_registered_rate", self.prior, self.deaths, self.exposure, bias
         )
+        if self.is_grouped:
+            spreads = graph.data("grouping_spreads", grouping_errors(self.population.ages))
+            bias = bias - graph.latent("grouping_error", Normal(0.0, 1.0), ("grouping",)) @ spreads
         graph.record("log_mx", log_rate - bias, ("age",))
 
         log_mean = self._log_mean(graph, log_rate, self.observed_dim, self.seen)
@@ -130,6 +143,12 @@ class _LifeTableProgram(Program):
 
     def review(self, posterior: Mapping[str, Array]) -> None:
         self.warnings += review_hazard(self.population, posterior, np.nansum(self.deaths))
+        ages = self.population.ages
+        if self.population.is_human and ages.is_open and ages.lower[-1] < _EARLY_OPEN_AGE:
+            self.warnings.append(
+                f"The open group, {ages.labels[-1]}, holds much of life, and one rate cannot "
+                "describe it. In a growing population this makes life expectancy too high."
+            )
 
     def _table(self, mx: Array) -> Array:
         population = self.population
@@ -194,10 +213,12 @@ class _LifeTableProgram(Program):
             self.prior.description,
             f"Counted ÷ true: {'; '.join(said)}."
             if said
-            else "Deaths and exposure are taken as complete: the interval is for chance alone.",
+            else "Deaths and exposure are taken as complete, with no error but chance.",
             f"The ax rule is {'as given' if given_ax else model.ax}, and the closure is "
             f"{'1/m' if model.closure == 'default' else model.closure}.",
         ]
+        if self.is_grouped:
+            self.assumptions.append("The interval allows for the error of grouping ages.")
         if self.scatter is not False:
             self.assumptions.append(f"Overdispersion is {describe(self.scatter)}.")
         if self.censored.any():

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
+from pytensor.tensor.random.type import RandomType
 
 from bayes_le.demography.backend import Array
 from bayes_le.models.distributions import Distribution
@@ -51,9 +53,7 @@ class _PyMCGraph(Graph):
         # A copy with a generator of its own: the user's object may serve many models.
         node = distribution.owner
         inputs = [
-            pm.pytensorf.pytensor.shared(np.random.default_rng())
-            if item in node.op.rng_params(node)
-            else item
+            pytensor.shared(np.random.default_rng()) if isinstance(item.type, RandomType) else item
             for item in node.inputs
         ]
         variable = node.op.make_node(*inputs).outputs[distribution.index]
