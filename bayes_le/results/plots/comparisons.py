@@ -42,7 +42,8 @@ def several(many: Many, ax: Axes, *, level: float | None = None) -> Caption:
         _scatter(ax, frame, unit)
         return Caption(title, note + many.doubts, 4.2)
     shown = _estimates(frame)
-    offsets = np.linspace(-1, 1, len(shown)) * 0.13 * (len(shown) - 1)
+    lines = len(shown) + 0.7
+    offsets = (np.arange(len(shown)) - (len(shown) - 1) / 2) / lines
     for offset, (name, limits) in zip(offsets, shown.items(), strict=True):
         y = np.arange(len(frame)) + offset
         canvas.intervals(ax, y, limits, *_STYLES[name], label=wording.ESTIMATES[name])
@@ -58,7 +59,7 @@ def several(many: Many, ax: Axes, *, level: float | None = None) -> Caption:
     if frame["census"].notna().any():
         note += " The formula and the census model use no deaths by age."
     note += many.doubts + " They are marked *." * bool(many.doubts)
-    return Caption(title, note, 0.7 + 0.24 * len(shown) * len(frame), 6.8)
+    return Caption(title, note, 0.7 + 0.2 * lines * len(frame), 7.2)
 
 
 def waterfall(comparison: Comparison, ax: Axes, *, level: float | None = None) -> Caption:

@@ -36,7 +36,8 @@ def pyramid(
         else:
             counted = lived[:, ages >= edges[0]].sum(axis=1, keepdims=True)
             stationary, same = lived * counts.sum() / counted, "size"
-        own = edges if len(ages) == len(counts) else _edges(ages, np.inf, population.is_human)
+        is_alike = np.array_equal(ages, edges[:-1])
+        own = edges if is_alike else _edges(ages, np.inf, population.is_human)
         median, lower, upper = (np.repeat(x / np.diff(own), 2) for x in interval(stationary, level))
         y = np.repeat(own, 2)[1:-1]
         ax.plot(median, y, color=BLUE, label="Stationary")

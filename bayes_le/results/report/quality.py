@@ -9,7 +9,6 @@ from bayes_le.data import Population
 from bayes_le.data.validation import BY_AGE, SCALARS, listed
 from bayes_le.demography.backend import Array
 from bayes_le.demography.heaping import whipple
-from bayes_le.deterministic.stationary import stationarity_warning
 from bayes_le.priors.values import number
 from bayes_le.results import wording
 from bayes_le.results.fit import Fit
@@ -45,9 +44,10 @@ def findings(population: Population, fits: Sequence[Fit]) -> Table:
         and (index := whipple(counts, population.ages)) is not None
     ):
         found["Age heaping"] = f"Whipple's index is {index:.0f}; 100 means none, 500 the most"
-    if any(fit.model == "rao-carey" for fit in fits):
-        found["Stationarity"] = stationarity_warning(population) or _NONE_SEEN
     for fit in fits:
+        if fit.model == "rao-carey":
+            signs = (one for one in fit.warnings if "is not stationary" in one)
+            found["Stationarity"] = next(signs, _NONE_SEEN)
         count, total = missed(fit)
         if total:
             found[f"Fit of the {fit.model} model"] = (

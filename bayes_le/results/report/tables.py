@@ -56,14 +56,17 @@ def life_table(result: Fit | Comparison) -> list[Table]:
     labels = (own if is_own else AgeGrid(table["age"])).labels
     limits = limits_of(table, "ex")
     places = wording.decimals(*limits[1:, 0])
-    columns = {k: [format(x, spec) for x in table[k]] for k, spec in _COLUMNS.items() if k in table}
-    columns["ex"] = [f"{x:.{places}f}" for x in limits[0]]
+    # Remaining life comes first, where a narrow screen shows it.
+    columns = {"ex": [f"{x:.{places}f}" for x in limits[0]]}
     within = f"{wording.percent(result.level)} interval of ex"
     columns[within] = [f"{low:.{places}f} to {high:.{places}f}" for low, high in limits[1:].T]
+    columns |= {
+        k: [format(x, spec) for x in table[k]] for k, spec in _COLUMNS.items() if k in table
+    }
     note = (
-        "mx is the death rate; qx the probability of dying in the group; ax the time lived in it "
-        "by those who do; lx the survivors; dx their deaths; Lx and Tx the time that they live in "
-        f"the group and from it on; ex the remaining life. Time is in {fit.population.unit}. Each "
+        "ex is the remaining life; mx the death rate; qx the probability of dying in the group; ax "
+        "the time lived in it by those who do; lx the survivors; dx their deaths; Lx and Tx the "
+        f"time that they live in the group and from it on. Time is in {fit.population.unit}. Each "
         "figure is its own median, so the columns need not add up exactly."
     )
     if isinstance(result, Comparison) and fit.model != "census":
@@ -103,9 +106,9 @@ def populations(many: Many) -> Table:
         if frame[name].notna().any()
     }
     figures = len(columns)
-    if not many.is_compared:
-        columns["Model"] = frame["model"].tolist()
     columns["Status"] = frame["status"].tolist()
+    if not many.is_compared and frame.loc[frame["e0"].notna(), "model"].nunique() > 1:
+        columns["Model"] = frame["model"].tolist()
     return Table(
         "",
         ["Population", *columns],

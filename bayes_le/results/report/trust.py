@@ -22,7 +22,7 @@ _MISFIT = 0.01
 _CHECKED_LEVEL = 0.95
 _UNRELIABLE = "Do not rely on this result"
 _NO_EXPECTANCY = "This is the formula's value, not a life expectancy"
-_PASSED = "The checks passed, and the answer is as good as its data"
+_PASSED = "The checks passed, but the answer is only as good as its data"
 _WARNED = "Use with care"
 _LIMITS = {
     "life-table": (
