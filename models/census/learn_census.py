@@ -30,7 +30,10 @@ def learn(windows, residuals):
         ],
         "infant_mortality": np.array([share.min(), share.max()]),
         "mortality": {sex: learn_mortality(windows[windows.about.sex == sex]) for sex in SEXES},
-        "migration": learn_migration(residuals),
+        # HMD's counts are observed and the UN's partly modelled, so the former count twice.
+        "migration": learn_migration(
+            np.vstack([residuals, residuals[windows.about.panel == "hmd"]])
+        ),
     }
 
 
@@ -61,11 +64,15 @@ def learn_mortality(windows, pooled=50, rounds=20):
         # Blurred, so that kinds follow broad patterns and not one model life table's fingerprint.
         blurred = Gaussians(sizes, means, covariances + 0.1**2 * of_rates)
         shares = blurred.responsibilities(points, TEMPER)
+    # A new country departs from those seen at each age, and most of all among young adults.
+    age = np.r_[ABRIDGED.lower + 2.5, np.zeros(len(STRUCTURE))]
+    adults = np.exp(-0.5 * ((age - 35) / 18) ** 2) * (age > 10)
+    unseen = 0.03**2 * of_rates + 0.15**2 * np.outer(adults, adults)
     return [
         {
             "weight": np.array(size / len(points)),
             "mean": mean,
-            "cholesky": _rows(covariance + 0.01**2 * of_rates),
+            "cholesky": _rows(covariance + unseen),
         }
         for size, mean, covariance in zip(sizes, means, covariances, strict=True)
     ]
@@ -84,7 +91,7 @@ def cohort_residuals(windows):
     return np.array(residuals)
 
 
-def learn_migration(residuals, pooled=20, rounds=40):
+def learn_migration(residuals, pooled=20, rounds=25):
     """Covariances by age, each at several scales, by EM with a little noise set aside."""
     count, size = residuals.shape
     noise = 0.0007**2 * np.eye(size)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from bayes_le.models.census.mixture import Errors, MvNormalMixture
+from bayes_le.models.census.mixture import MvNormalMixture
 from bayes_le.models.distributions import MvStudentT
 from bayes_le.models.numpy_graph import trace_at, trace_start
 from bayes_le.models.program import Mixture, Program
@@ -17,111 +17,132 @@ from bayes_le.priors.gaussians import Floats, Gaussians
 
 _STEP = 1e-6
 _LONGEST_STEP = 1.0  # in any one log rate
-_SETTLED = 0.1  # log density still to gain
+_SETTLED = 0.3  # log density still to gain
 # Each round: the scales tried, and how many kinds of error go on to the next.
-_SCREENING = (((1.0, 2.5), 28), ((0.7, 1.5, 3.0), 14))
-_SCREENED_OUT, _NEGLIGIBLE = 40.0, 12.0  # log evidence behind the best
-_PAIRS = 40
-_KEPT_APART = 10
+_SCREENING = (((1.0, 2.5), 24), ((0.7, 1.5, 3.0), 12))
+_SCALES = 0.3, 12.0
+_SCREENED_OUT, _NEGLIGIBLE, _IDLE = 40.0, 12.0, 6.0  # log evidence behind the best
+_PAIRS = 32
+_KEPT_APART = 5
 
 
 class _Nodes(NamedTuple):
-    """For each Gaussian: its kind of error, its prior's scale and log weight, and its centre."""
+    """Quadratics, each for one kind of error and one scale of the prior.
+
+    `gram` holds the products of the whitened Jacobian's rows at `point` and, last, the residual.
+    """
 
     kind: np.ndarray
-    scale: Floats
-    log_prior: Floats
+    scale: np.ndarray
     point: Floats
+    gram: Floats
+    evidence: Floats
 
     def take(self, rows: np.ndarray) -> "_Nodes":
         return _Nodes(*(field[rows] for field in self))
 
+    def best(self, most: int, behind: float) -> "_Nodes":
+        return self.take(self._ranked(behind)[:most])
+
+    def best_of_kinds(self, most: int) -> "_Nodes":
+        """The likeliest kinds, each at its likeliest scale."""
+        order = self._ranked(_SCREENED_OUT)
+        return self.take(order[np.sort(np.unique(self.kind[order], return_index=True)[1])[:most]])
+
+    def stepped(self, damping: int = 1) -> tuple[Floats, Floats]:
+        """Where Gauss–Newton goes next, and the log density that it expects to gain."""
+        slope = self.gram[:, :-1, -1]
+        step = -np.linalg.solve(self.gram[:, :-1, :-1], slope[..., None])[..., 0]
+        shortening = damping * np.maximum(np.abs(step).max(axis=1) / _LONGEST_STEP, 1)
+        return self.point + step / shortening[:, None], -0.5 * (slope * step).sum(axis=1)
+
+    def _ranked(self, behind: float) -> np.ndarray:
+        order = np.argsort(-self.evidence)
+        if not np.isfinite(self.evidence[order[0]]):
+            raise np.linalg.LinAlgError("the log density is not finite at its mode")
+        return order[self.evidence[order] > self.evidence[order[0]] - behind]
+
+
+class _Search:
+    """Expands a program whose first site is its multivariate t."""
+
+    def __init__(self, program: Program) -> None:
+        start = trace_start(program)
+        prior, *others = (site.distribution for site in start.sites.values())
+        assert isinstance(prior, MvStudentT)
+        self.program, self.start = program, start.point()
+        self.scales, self.log_weights = prior.scales()
+        self.log_weights -= len(prior.cholesky) * np.log(self.scales)
+        mixtures = (len(d.errors.weights) for d in others if isinstance(d, MvNormalMixture))
+        self.kinds = np.arange(next(mixtures, 1))
+
+    def expand(self, kinds: np.ndarray, points: Floats, scales: np.ndarray) -> _Nodes:
+        """Each kind at its point, or all at one, and at each of its row of `scales`."""
+        size = points.shape[1]
+        trace = trace_at(self.program, points[:, None] + _STEP * np.eye(size + 1, size))
+
+        def differenced(values: Floats) -> Floats:
+            values = values.reshape(*trace.batch, -1)
+            values[:, :-1] = (values[:, :-1] - values[:, -1:]) / _STEP
+            return values
+
+        blocks, heights, data = [], np.zeros(len(kinds)), np.zeros((size + 1, size + 1))
+        for site in trace.sites.values():
+            if isinstance(site.distribution, MvNormalMixture):
+                errors = site.distribution.errors
+                white = (
+                    differenced(site.value - site.distribution.mean) @ errors.whiteners[kinds].mT
+                )
+                white[:, -1] -= errors.white_means[kinds]
+                heights, data = errors.log_heights[kinds], _gram(white)
+            else:
+                blocks.append(differenced(site.distribution.curvature(site.value).predictor))
+        prior, *others = blocks
+        data = data + _gram(np.concatenate([prior[..., :0], *others], axis=-1))
+
+        scales = np.broadcast_to(scales, (len(kinds), scales.shape[-1]))
+        gram = _gram(prior)[:, None] / self.scales[scales, None, None] ** 2 + data[:, None]
+        # With no more data than unknowns the least squares are zero, and need a floor.
+        gram[..., -1, -1] += 1
+        # One factorisation gives the volume and, in its last pivot, the least squares.
+        pivots = np.linalg.diagonal(np.linalg.cholesky(gram))
+        evidence = heights[:, None] + self.log_weights[scales] - 0.5 * pivots[..., -1] ** 2
+        evidence -= np.log(pivots[..., :-1]).sum(axis=-1)
+        row = np.repeat(np.arange(len(kinds)), scales.shape[1])
+        points = np.broadcast_to(points, (len(kinds), size))
+        return _Nodes(
+            kinds[row],
+            scales.ravel(),
+            points[row],
+            gram.reshape(-1, size + 1, size + 1),
+            evidence.ravel(),
+        )
+
 
 def approximate(program: Program) -> Mixture:
-    """Gaussians that cover the posterior. The program's first site is its multivariate t."""
-    start = trace_start(program)
-    prior, *others = (site.distribution for site in start.sites.values())
-    assert isinstance(prior, MvStudentT)
-    errors = next((d.errors for d in others if isinstance(d, MvNormalMixture)), None)
-    kinds = np.arange(1 if errors is None else len(errors.weights))
-    scales, log_weights = prior.scales()
-
-    def crossed(kinds: np.ndarray, points: Floats, columns: np.ndarray) -> _Nodes:
-        row, column = np.repeat(np.arange(len(kinds)), len(columns)), np.tile(columns, len(kinds))
-        return _Nodes(kinds[row], scales[column], log_weights[column], points[row])
-
-    def leaders(nodes: _Nodes, evidence: Floats, most: int) -> tuple[np.ndarray, Floats]:
-        """The likeliest kinds, each at the centre of its likeliest scale."""
-        order = _best(evidence, len(evidence), _SCREENED_OUT)
-        chosen = order[np.sort(np.unique(nodes.kind[order], return_index=True)[1])[:most]]
-        return nodes.kind[chosen], nodes.point[chosen]
-
-    points = np.tile(start.point(), (len(kinds), 1))
+    """Gaussians that cover the posterior. Raises `LinAlgError` where no mode can be found."""
+    search = _Search(program)
+    kinds, points, scales = search.kinds, search.start[None], search.scales
     with np.errstate(all="ignore"):
         for tried, most in _SCREENING:
-            nodes = crossed(kinds, points, np.searchsorted(scales, tried))
-            nodes, evidence, _, _ = _step(program, nodes, errors)
-            kinds, points = leaders(nodes, evidence, most)
-        nodes = crossed(kinds, points, np.flatnonzero((scales > 0.3) & (scales < 12)))
-        nodes, evidence, _, _ = _step(program, nodes, errors)
-        pairs, evidence, precision = _climb(program, nodes.take(_best(evidence, _PAIRS)), errors)
-    if not (np.isfinite(evidence).all() and np.isfinite(pairs.point).all()):
-        raise np.linalg.LinAlgError("the log density is not finite at its mode")
+            nodes = search.expand(kinds, points, np.searchsorted(scales, tried)).best_of_kinds(most)
+            kinds, points = nodes.kind, nodes.stepped()[0]
+        every_scale = np.arange(*np.searchsorted(scales, _SCALES))
+        nodes = search.expand(kinds, points, every_scale).best(_PAIRS, _NEGLIGIBLE)
+        points = nodes.stepped()[0]
+        for attempt in range(30):
+            nodes = search.expand(nodes.kind, points, nodes.scale[:, None]).best(_PAIRS, np.inf)
+            points, gain = nodes.stepped(damping=1 + attempt // 6)
+            if np.all((gain < _SETTLED) | (nodes.evidence < nodes.evidence[0] - _IDLE)):
+                break
     # Light nodes of one scale are merged: the proposal stays broad, and cheap to evaluate.
-    rank = np.argsort(np.argsort(-evidence))
-    groups = np.where(rank < _KEPT_APART, rank, _KEPT_APART + np.searchsorted(scales, pairs.scale))
-    merged = Gaussians(softmax(evidence), pairs.point, np.linalg.inv(precision)).merged(groups)
+    rank = np.arange(len(points))
+    groups = np.where(rank < _KEPT_APART, rank, _KEPT_APART + nodes.scale)
+    covariances = np.linalg.inv(nodes.gram[:, :-1, :-1])
+    merged = Gaussians(softmax(nodes.evidence), points, covariances).merged(groups)
     return Mixture(merged.weights, merged.means, np.linalg.cholesky(merged.covariances))
 
 
-def _best(evidence: Floats, most: int, behind: float = _NEGLIGIBLE) -> np.ndarray:
-    order = np.argsort(-np.nan_to_num(evidence, nan=-np.inf))[:most]
-    return order[~(evidence[order] < evidence[order[0]] - behind)]
-
-
-def _climb(
-    program: Program, nodes: _Nodes, errors: Errors | None
-) -> tuple[_Nodes, Floats, Floats]:
-    """Gauss–Newton until every node that matters has settled."""
-    for attempt in range(30):
-        nodes, evidence, precision, gain = _step(program, nodes, errors, damping=1 + attempt // 6)
-        if np.all((gain < _SETTLED) | (evidence < np.nanmax(evidence) - 8)):
-            break
-    return nodes, evidence, precision
-
-
-def _step(
-    program: Program, nodes: _Nodes, errors: Errors | None, damping: int = 1
-) -> tuple[_Nodes, Floats, Floats, Floats]:
-    """One step, with each node's evidence, precision and gain."""
-    size = nodes.point.shape[1]
-    # Neighbours that share a point share one run of the model.
-    is_new = np.r_[True, np.diff(nodes.point, axis=0).any(axis=1)]
-    run = np.cumsum(is_new) - 1
-    trace = trace_at(program, nodes.point[is_new, None] + _STEP * np.eye(size + 1, size, k=-1))
-
-    def differenced(values: Floats) -> Floats:
-        """The residual in the first row, and its Jacobian in the others."""
-        values = values.reshape(*trace.batch, -1)
-        values[:, 1:] = (values[:, 1:] - values[:, :1]) / _STEP
-        return values[run]
-
-    blocks, height = [], nodes.log_prior
-    for site in trace.sites.values():
-        if errors is not None and isinstance(site.distribution, MvNormalMixture):
-            block = differenced(site.value - site.distribution.mean)
-            block[:, 0] -= errors.means[nodes.kind]
-            blocks.append(block @ errors.whiteners[nodes.kind].mT)
-            height = height + errors.log_heights[nodes.kind]
-        else:
-            blocks.append(differenced(site.distribution.curvature(site.value).predictor))
-    blocks[0] /= nodes.scale[:, None, None]
-    white = np.concatenate(blocks, axis=-1)
-    total = white @ white.mT
-    slope, precision = total[:, 1:, 0], total[:, 1:, 1:]
-    step = -np.linalg.solve(precision, slope[..., None])[..., 0]
-    gain = -0.5 * (slope * step).sum(axis=1)
-    log_volume = np.log(np.linalg.diagonal(np.linalg.cholesky(precision))).sum(axis=1)
-    height = height - blocks[0].shape[-1] * np.log(nodes.scale) - 0.5 * total[:, 0, 0]
-    step /= damping * np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-    return nodes._replace(point=nodes.point + step), height + gain - log_volume, precision, gain
+def _gram(rows: Floats) -> Floats:
+    # NumPy takes a slower path for the product of an array with its own transpose.
+    return rows @ rows.mT.copy()

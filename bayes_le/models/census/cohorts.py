@@ -43,7 +43,7 @@ class Cohorts:
         bundle: float = 0.0,
     ) -> None:
         start, end = (count.counts for count in counts)
-        age = middles(cells)
+        self.cells, age = cells, middles(cells)
         first, second = (_members(cells, bounds + shift, taper) for shift in (0, years))
         people, self.origins, self.first_ages = first * start, age, bounds[:-1]
         self.has_births = births is not None

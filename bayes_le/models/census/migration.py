@@ -8,26 +8,28 @@ from bayes_le.models.census.cohorts import Cohorts
 from bayes_le.priors.census import MIGRATION_YEARS
 from bayes_le.priors.gaussians import Gaussians
 
-# Over another interval, this share of each cohort's variance is added as its own.
-_UNFORESEEN = 0.1
+_PERSISTENCE = 0.5  # the correlation between the gains of two spells
+_UNFORESEEN = 0.1  # of a cohort's variance, added as its own as a spell shrinks to nothing
 _STATED_ERROR = 0.1  # of the net migration given
 _UNRECORDED = 0.0002  # of the population, each year
+_SLACK = 0.1  # of a spell, by which censuses may overrun without making another
 _SIZES = 4
 
 
 def human_migration(learned: Gaussians, cohorts: Cohorts, years: float) -> Gaussians:
-    """The learned five-year gains, added up along each cohort's path."""
-    size = learned.means.shape[1]
-    count = math.ceil(years / MIGRATION_YEARS)
-    # The ages at which five-year spells, centred on equal parts of the interval, would begin.
-    begins = (
-        cohorts.origins[:, None] + (np.arange(count) + 0.5) * years / count - MIGRATION_YEARS / 2
-    )
-    spell = np.minimum(begins // MIGRATION_YEARS + 1, size - 1)
-    paths = (spell[..., None] == np.arange(size)).mean(axis=1) * years / MIGRATION_YEARS
-    gains = learned.mapped(cohorts.survivors @ paths)
-    own = _UNFORESEEN * min(abs(math.log2(years / MIGRATION_YEARS)), 1)
-    return gains._replace(covariances=gains.covariances * (1 + own * np.eye(len(cohorts.sizes))))
+    """The learned five-year gains, added up over equal spells along each cohort's path."""
+    size, count = learned.means.shape[1], math.ceil(years / MIGRATION_YEARS - _SLACK) or 1
+    length = years / count / MIGRATION_YEARS
+    # The age in the middle of each spell (rows) picks the learned cohort that was as old.
+    middle = cohorts.origins / MIGRATION_YEARS + length * (np.arange(count)[:, None] + 0.5)
+    learned_cohort = np.minimum(np.floor(middle + 0.5), size - 1)
+    spells = cohorts.survivors @ (learned_cohort[..., None] == np.arange(size)) * length
+    covariances = learned.mapped(spells.sum(axis=0)).covariances
+    if count > 1:
+        apart = sum(learned.mapped(spell).covariances for spell in spells)
+        covariances = _PERSISTENCE * covariances + (1 - _PERSISTENCE) * apart
+    own = _UNFORESEEN * (1 - length) ** 2 * np.eye(len(cohorts.sizes))
+    return Gaussians.centred(learned.weights, covariances * (1 + own))
 
 
 def generic_migration(cohorts: Cohorts, generations: float) -> Gaussians:

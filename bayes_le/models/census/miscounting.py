@@ -1,11 +1,11 @@
 """How far counts may be from the truth: as the user states, or as the counts themselves show."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_le.demography import AgeGrid
 from bayes_le.models.census.cells import middles, overlap
 from bayes_le.models.census.cohorts import Cohorts
 from bayes_le.priors import Between, Measurement
@@ -24,17 +24,18 @@ class Quality(NamedTuple):
 
 
 QUALITIES = (
-    Quality("reconciled with each other", 0.55, 0.0, 0.0),
-    Quality("smooth but unequal in coverage", 0.10, 0.015, 0.001),
-    Quality("good", 0.12, 0.015, 0.007),
-    Quality("fair", 0.12, 0.02, 0.02),
-    Quality("rough", 0.08, 0.03, 0.04, 0.2),
-    Quality("very rough", 0.03, 0.08, 0.12, 0.5),
+    Quality("reconciled with each other", 0.65, 0.0, 0.0),
+    Quality("smooth but unequal in coverage", 0.08, 0.015, 0.001),
+    Quality("good", 0.09, 0.015, 0.007),
+    Quality("fair", 0.10, 0.02, 0.02),
+    Quality("rough", 0.06, 0.03, 0.04, 0.2),
+    Quality("very rough", 0.02, 0.08, 0.12, 0.5),
 )
 _FAIR = 3
 _DEFAULT = Measurement()
 
 
+@lru_cache(maxsize=64)
 def log_moments(prior: Uncertain) -> tuple[float, float]:
     """The mean and standard deviation of a prior's logarithm, by which it enters this model."""
     if is_pymc(prior):
@@ -62,7 +63,6 @@ def qualities(measurement: Measurement, at_best_fair: bool) -> list[Quality]:
 
 def count_errors(
     cohorts: Cohorts,
-    cells: AgeGrid,
     groups: Floats,
     kinds: list[Quality],
     measurement: Measurement,
@@ -70,7 +70,7 @@ def count_errors(
     human: bool,
 ) -> Gaussians:
     """The errors in the cohorts' log ratios under each kind of count; `groups` err as wholes."""
-    first, second = cohorts.loadings
+    cells, (first, second) = cohorts.cells, cohorts.loadings
     age, grouping = middles(cells), overlap(cells, groups).T
 
     def alike(pattern: Floats) -> Floats:

@@ -9,6 +9,8 @@ from bayes_le.models.distributions import LOG_ROOT_TWO_PI, Curvature, Distributi
 from bayes_le.models.graph import Graph
 from bayes_le.priors.gaussians import Floats, Gaussians
 
+_BLOCK = 256  # residuals whose products stay in the processor's cache
+
 
 class Errors:
     """A mixture of errors, factorised once so that thousands of residuals cost one product."""
@@ -21,20 +23,33 @@ class Errors:
         size = self.means.shape[1]
         log_volumes = np.log(np.linalg.diagonal(self.choleskys)).sum(axis=1)
         self.log_heights = np.log(self.weights) - log_volumes - size * LOG_ROOT_TWO_PI
+        self.white_means = (self.whiteners @ self.means[..., None])[..., 0]
         # Each component's log density is linear in the products of pairs from (residual, 1).
-        affine = np.concatenate([self.whiteners, -self.whiteners @ self.means[..., None]], axis=-1)
+        affine = np.concatenate([self.whiteners, -self.white_means[..., None]], axis=-1)
         quadratic = -(affine.mT @ affine) * (1 - np.eye(size + 1) / 2)
         quadratic[:, -1, -1] += self.log_heights
         self._slopes = quadratic[:, *np.triu_indices(size + 1)]
 
     def log_terms(self, residuals: Floats) -> Floats:
         """Each component's weighted log density, along the first axis, for rows of residuals."""
-        padded = np.vstack([residuals.T, np.ones(len(residuals))])
+        padded = np.ones((residuals.shape[1] + 1, len(residuals)))
+        padded[:-1] = residuals.T
         pairs, used = np.empty((self._slopes.shape[1], len(residuals))), 0
         for index, row in enumerate(padded):
             first, used = used, used + len(padded) - index
             np.multiply(row, padded[index:], out=pairs[first:used])
         return self._slopes @ pairs
+
+    def log_density(self, residuals: Floats) -> Floats:
+        """For rows of residuals."""
+        heights = np.empty(len(residuals))
+        for first in range(0, len(residuals), _BLOCK):
+            terms = self.log_terms(residuals[first : first + _BLOCK])
+            top = terms.max(axis=0)
+            # Beside the top term, single precision is exact to 1e-7, and far quicker.
+            odds = np.exp(np.maximum((terms - top).astype(np.float32), -50))
+            heights[first : first + _BLOCK] = top + np.log(odds.sum(axis=0, dtype=float))
+        return heights
 
 
 class MvNormalMixture(Distribution):
@@ -56,11 +71,8 @@ class MvNormalMixture(Distribution):
 
     def log_density(self, value: Array) -> Array:
         residuals = value - self.mean
-        terms = self.errors.log_terms(residuals.reshape(-1, residuals.shape[-1]))
-        top = terms.max(axis=0)
-        # Far below the top a term adds nothing, and its exponential is slow.
-        terms = np.exp(np.maximum(terms - top, -50, out=terms), out=terms)
-        return (top + np.log(terms.sum(axis=0))).reshape(*residuals.shape[:-1], 1)
+        heights = self.errors.log_density(residuals.reshape(-1, residuals.shape[-1]))
+        return heights.reshape(*residuals.shape[:-1], 1)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         errors = self.errors

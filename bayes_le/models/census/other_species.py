@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from bayes_le.data import Population
-from bayes_le.demography.backend import Array, namespace
+from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.models.census.cells import cells_of, middles, overlap, spread_others
 from bayes_le.models.census.cohorts import Cohorts, cohort_bounds, thinned
 from bayes_le.models.census.migration import generic_migration
 from bayes_le.models.census.miscounting import qualities
 from bayes_le.models.census.mixture import Errors, MvNormalMixture
-from bayes_le.models.census.program import CensusProgram
+from bayes_le.models.census.program import CensusProgram, log_survivors
+from bayes_le.models.census.reported import reported_births, reported_counts
 from bayes_le.models.census.survival import Survival
 from bayes_le.models.graph import Graph
 from bayes_le.priors.gaussians import Gaussians
@@ -36,8 +37,8 @@ class OtherSpeciesProgram(CensusProgram):
                 f"model needs {_LEAST_GROUPS} or more."
             )
         self.cells, self.survival = cells_of(ages), Survival(ages, population.sex)
-        self.counts = [spread_others(counts, ages) for counts in self.reported_counts()]
-        self.births = self.stated_births() if ages.bounds[0] == 0 else None
+        self.counts = [spread_others(counts, ages) for counts in reported_counts(self)]
+        self.births = reported_births(self) if ages.bounds[0] == 0 else None
         if self.births is None and (population.infant_deaths or population.births):
             self.assumptions.append("Births and infant deaths need each other, and ages from 0.")
         self.age = middles(self.cells) - ages.bounds[0]
@@ -52,15 +53,13 @@ class OtherSpeciesProgram(CensusProgram):
         if len(self.counts) == 1:
             self._read_structure()
         elif years < self.cells.end - ages.bounds[0]:
-            born = self.births[0] if self.births else None
+            born = self.births.number if self.births else None
             bounds = cohort_bounds(ages, years, width, np.inf)
             steps = self.survival.steps(np.exp(self.guess))
             counts = self.counts[0], self.counts[1]
-            self.follow(
-                Cohorts(self.cells, counts, born, years, bounds, self.survival, steps),
-                self.groups,
-                True,
-            )
+            cohorts = Cohorts(self.cells, counts, born, years, bounds, self.survival, steps)
+            migration = generic_migration(cohorts, years / self.mean_age)
+            self.follow(cohorts, migration, self.groups, at_best_fair=True)
         else:
             raise InputError(
                 f"The counts are {years:g} {population.unit} apart, so no cohort is in both. Give "
@@ -68,18 +67,12 @@ class OtherSpeciesProgram(CensusProgram):
             )
         self.finish()
 
-    def migration(self, cohorts: Cohorts) -> Gaussians:
-        return generic_migration(cohorts, self.population.years / self.mean_age)
-
     def observe_counts(self, graph: Graph, steps: Array, log_births: Array) -> None:
-        if self.cohorts is not None or self.errors is None:
+        if len(self.counts) == 2:
             return super().observe_counts(graph, steps, log_births)
-        xp = namespace(steps)
-        alive = xp.exp(steps @ graph.data("cell_paths", self._paths))
-        expected = xp.log(alive @ graph.data("cell_widths", self._widths) + 1e-300)
-        if self.births is not None:
-            expected = expected - log_births[..., None]
-        likelihood = MvNormalMixture(graph, "structure", expected, self.errors)
+        expected = log_survivors(graph, steps, self._paths, self._widths)
+        expected = expected - log_births[..., None]
+        likelihood = MvNormalMixture(graph, "structure", expected, self._errors)
         graph.observe("log_count_per_birth", likelihood, self._structure, ("counted_age",))
 
     def _read_structure(self) -> None:
@@ -88,15 +81,13 @@ class OtherSpeciesProgram(CensusProgram):
         grouped = member @ counts
         age = member @ (counts * self.age) / grouped / self.mean_age
         yearly = (
-            self.births[0] / self.population.years
+            self.births.number / self.population.years
             if self.births
             else counts[0] / self.cells.widths[0]
         )
         self._structure = np.log(grouped / yearly)
-        self._paths, self._widths = (
-            -self.survival.hazard_to(middles(self.cells)),
-            (member * self.cells.widths).T,
-        )
+        self._paths = self.survival.hazard_to(middles(self.cells))
+        self._widths = (member * self.cells.widths).T
         shared = (
             _GROWTH**2 * np.outer(age, age)
             + _BOOMS**2 * np.exp(-np.abs(age[:, None] - age) / 0.2)
@@ -105,7 +96,7 @@ class OtherSpeciesProgram(CensusProgram):
         )
         kinds = qualities(self.measurement, at_best_fair=True)
         own = [shared + kind.coverage**2 + kind.by_age**2 * np.eye(len(age)) for kind in kinds]
-        self.errors = Errors(
+        self._errors = Errors(
             Gaussians.centred(np.array([k.probability for k in kinds]), np.array(own))
         )
         self.coords["counted_age"] = self.groups[:-1]

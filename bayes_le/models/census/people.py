@@ -14,10 +14,11 @@ from bayes_le.models.census.cohorts import Cohorts, cohort_bounds, thinned
 from bayes_le.models.census.migration import human_migration
 from bayes_le.models.census.miscounting import is_stated, log_moments
 from bayes_le.models.census.program import CensusProgram
+from bayes_le.models.census.reported import Births, reported_births, reported_counts
 from bayes_le.models.census.survival import Survival
+from bayes_le.models.census.totals import infant_share
 from bayes_le.models.counts import AgeCounts
 from bayes_le.priors.census import CensusCoefficients
-from bayes_le.priors.gaussians import Gaussians
 from bayes_le.priors.values import number
 
 _WIDTH, _HEAPED_WIDTH, _OLDEST_COHORT = 5.0, 10.0, 85.0
@@ -42,7 +43,7 @@ class PeopleProgram(CensusProgram):
                 f"a year of age or more, beginning by {_LATEST_START}."
             )
         self.cells = YEARS
-        self.counts = [spread_people(counts, ages) for counts in self.reported_counts()]
+        self.counts = [spread_people(counts, ages) for counts in reported_counts(self)]
         heaping = AgeCounts(population, self.measurement, (1, 1)).heaping != 0
         self.births = self._births()
         self._set_prior(heaping)
@@ -59,12 +60,9 @@ class PeopleProgram(CensusProgram):
             )
         self.finish()
 
-    def migration(self, cohorts: Cohorts) -> Gaussians:
-        return human_migration(self.learned.migration, cohorts, self.population.years)
-
-    def _births(self) -> tuple[float, float, float] | None:
+    def _births(self) -> Births | None:
         """Births as stated and checked against the young, or as the young imply them."""
-        population, births = self.population, self.stated_births()
+        population, births = self.population, reported_births(self)
         self.births_are_stated = births is not None
         if population.ages.bounds[0] > 0:
             if births is None and population.infant_deaths is not None:
@@ -87,7 +85,7 @@ class PeopleProgram(CensusProgram):
         )
         if births is None:
             self.assumptions.append(f"Births were inferred from the young, to within {error:.0%}.")
-            return implied, 0.0, error
+            return Births(implied, 0.0, error)
         count, bias, spread = births
         gap = np.log(count / implied) - bias
         if abs(gap) < _CONFLICT * np.hypot(error, spread):
@@ -98,7 +96,7 @@ class PeopleProgram(CensusProgram):
             "least one is wrong, so births were given an error to match. Check the period's "
             "length, or state the completeness of registration."
         )
-        return count, bias, min(abs(gap), 1.0)
+        return births._replace(spread=min(abs(gap), 1.0))
 
     def _set_prior(self, heaped: bool) -> None:
         population, counts = self.population, self.mean_count()
@@ -126,11 +124,12 @@ class PeopleProgram(CensusProgram):
 
     def _infant_rate(self) -> tuple[float, float] | None:
         """A first guess at the log infant death rate, and its standard deviation."""
-        population, share = self.population, self.infant_share()
+        population = self.population
+        share = infant_share(population, self.births, self.measurement)
         if share is not None and self.births is not None:
             bias, spread = log_moments(self.measurement.death_registration)
-            log_share = share[0] + self.births[1] - bias
-            error = float(np.linalg.norm([share[1], self.births[2], spread]))
+            log_share = share.value + self.births.bias - bias
+            error = float(np.linalg.norm([share.error, self.births.spread, spread]))
         elif population.under_five_mortality is not None:
             ratio, error = _INFANT_SHARE_OF_UNDER_FIVE
             log_share = np.log(ratio * population.under_five_mortality)
@@ -140,8 +139,9 @@ class PeopleProgram(CensusProgram):
         lowest, highest = self.learned.infant_mortality
         if not np.log(lowest) - 2 * error < log_share < np.log(highest) + 2 * error:
             self.warnings.append(
-                f"Infant mortality of {1000 * np.exp(log_share):.3g} per 1,000 is outside the range "
-                f"that the prior was learned from, {1000 * lowest:.2g} to {1000 * highest:.0f}."
+                f"Infant mortality of {1000 * np.exp(log_share):.3g} per 1,000 is outside the "
+                f"range that the prior was learned from, {1000 * lowest:.2g} to "
+                f"{1000 * highest:.0f}."
             )
         return np.log(infant_rate(min(np.exp(log_share), 0.9), population.sex)), error
 
@@ -163,7 +163,7 @@ class PeopleProgram(CensusProgram):
         cohorts = Cohorts(
             YEARS,
             (self.counts[0], self.counts[1]),
-            self.births[0] if self.births and born else None,
+            self.births.number if self.births and born else None,
             years,
             bounds,
             self.survival,
@@ -171,7 +171,10 @@ class PeopleProgram(CensusProgram):
             taper=width * heaped,
             bundle=_WIDTH,
         )
-        self.follow(cohorts, np.array([*thinned(ages.lower, _WIDTH, 100), ages.end]), heaped)
+        groups = np.array([*thinned(ages.lower, _WIDTH, 100), ages.end])
+        self.follow(
+            cohorts, human_migration(self.learned.migration, cohorts, years), groups, heaped
+        )
 
     def _heaping_note(self) -> str:
         population = self.population
@@ -180,6 +183,6 @@ class PeopleProgram(CensusProgram):
             if (value := index(counts, population.ages)) is not None:
                 indices.append(f"{name}'s index is {value:.0f}")
         return (
-            f"Ages are heaped ({'; '.join(indices) or 'as stated'}), so the counts were taken to be "
-            "no better than fair, and read in ten-year bands that overlap."
+            f"Ages are heaped ({'; '.join(indices) or 'as stated'}), so the counts were taken to "
+            "be no better than fair, and read in ten-year bands that overlap."
         )

@@ -12,8 +12,8 @@ from bayes_le.priors.human import ABRIDGED
 TEMPER = 2.0
 """Windows of one country resemble each other, so a learned kind is trusted less than it claims."""
 
-DEGREES_OF_FREEDOM = 6.0
-SPREAD = 0.9
+DEGREES_OF_FREEDOM = 12.0
+SPREAD = 1.05
 """The multivariate t's scale, as a multiple of the learned standard deviations."""
 
 # How far a structure may be from any that was learned: probability, by age, and as a whole.

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_le.demography import AgeGrid, life_table
-from bayes_le.demography.backend import Array, join_ages, namespace
+from bayes_le.demography.backend import Array, namespace, set_ages
+from bayes_le.demography.separation import ageing_shift, closed_widths
 from bayes_le.priors.gaussians import Floats
 from bayes_le.priors.human import ABRIDGED, INFANT_POWER, SINGLE, graduate
 
-_LEAST_SURVIVORS = 1e-300
+_CHILDHOOD = AgeGrid([0, 1, 5])
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,23 @@ class Survival:
         return cls(ABRIDGED, sex, graduate(rates, sex, corrections=0))
 
     def steps(self, mx: Array) -> Array:
-        """The cumulative hazard where each group but the first begins, and then the last rate."""
-        lx = life_table(mx, self.ages, sex=self.sex, human=self.pattern is not None).lx
-        return join_ages(-namespace(lx).log(lx[..., 1:] + _LEAST_SURVIVORS), mx[..., -1:])
+        """The life table's hazard, −log(1 − qx), across each closed group; then the last rate."""
+        n, xp = closed_widths(self.ages), namespace(mx)
+        closed = len(self.ages) - 1
+        hazards = mx * np.r_[n[:closed], 1]
+        if self.pattern is None:
+            return hazards
+        # Past childhood the table's rule has a closed form, at a fifth of the table's cost.
+        hazards = hazards * (1 + np.r_[ageing_shift(self.ages), 0] * hazards)
+        young = mx[..., :3] if xp is not np else np.asfortranarray(mx[..., :3])
+        lx = life_table(young, _CHILDHOOD, sex=self.sex).lx
+        return set_ages(hazards, slice(2), xp.log(lx[..., :2] / lx[..., 1:]))
 
     def hazard_to(self, age: Floats) -> Floats:
         """The matrix `M` for which `steps @ M` is the cumulative hazard to each exact `age`."""
         knots, at = self._clock(self.ages.lower), self._clock(age)
-        place = np.interp(at, knots, np.arange(len(knots)))
-        closed = np.maximum(1 - np.abs(place - np.arange(1, len(knots))[:, None]), 0)
-        return np.vstack([closed, np.maximum(age - self.ages.lower[-1], 0)])
+        passed = np.clip((at - knots[:-1, None]) / np.diff(knots)[:, None], 0, 1)
+        return np.vstack([passed, np.maximum(age - self.ages.lower[-1], 0)])
 
     def _clock(self, age: Floats) -> Floats:
         """A scale of age on which the hazard is constant within each group."""

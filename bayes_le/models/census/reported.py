@@ -1,0 +1,86 @@
+"""The counts and births as reported, with what the user has said of their errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_le.errors import InputError
+from bayes_le.models.census.miscounting import is_stated, log_moments
+from bayes_le.models.counts import stated
+from bayes_le.models.program import Program
+from bayes_le.priors import Between, Unknown
+from bayes_le.priors.gaussians import Floats
+from bayes_le.priors.values import describe, is_pymc
+
+
+class Births(NamedTuple):
+    """Births over the period, and the mean and standard deviation of log(count ÷ truth)."""
+
+    number: float
+    bias: float
+    spread: float
+
+
+def reported_counts(program: Program) -> list[Floats]:
+    """The one count or the two, with any stated undercount put back."""
+    population, model, assumptions = program.population, program.model, program.assumptions
+    if population.mean_population is None:
+        raise InputError(
+            "The census model needs a column population, or population_start and "
+            "population_end, or exposure."
+        )
+    ratios = {
+        name: np.exp(log_moments(getattr(model.measurement, name))[0])
+        for name in ("coverage", "infant_coverage")
+        if is_stated(model.measurement, name)
+    }
+    assumptions += stated(model.measurement, *ratios)
+    infants = np.clip((1 - population.ages.lower) / population.ages.widths, 0, 1)
+    coverage = ratios.get("coverage", 1) * (1 + (ratios.get("infant_coverage", 1) - 1) * infants)
+    relative = model.relative_coverage
+    if population.population_start is None:
+        given = {
+            "Net migration": population.net_migration is not None,
+            "A closed population": model.closed,
+            "Relative coverage": relative is not None,
+        }
+        assumptions += [
+            f"{name} was not used: it needs two counts." for name in given if given[name]
+        ]
+        return [population.mean_population / coverage]
+    for name in ("population_start", "population_end"):
+        if not getattr(population, name).any():
+            raise InputError(f"{name} is 0 at every age; give one count as population.")
+    drift = 1.0
+    if relative is not None:
+        drift = np.exp(log_moments(relative)[0])
+        assumptions.append(f"The second count's coverage ÷ the first's is {describe(relative)}.")
+    return [population.population_start / coverage, population.population_end / coverage / drift]
+
+
+def reported_births(program: Program) -> Births | None:
+    """Births from the model's prior or, failing that, the data's register."""
+    prior, measurement = program.model.births, program.model.measurement
+    registered = program.population.births
+    if prior is None and registered is not None:
+        program.assumptions += stated(measurement, "birth_registration")
+        return Births(registered, *log_moments(measurement.birth_registration))
+    if prior is None or isinstance(prior, Unknown):
+        return None
+    program.assumptions.append(f"Births over the period are {describe(prior)}.")
+    mean, spread = log_moments(prior)
+    return Births(float(np.exp(mean)), 0.0, spread)
+
+
+def reshaped_priors(program: Program) -> list[str]:
+    """A sentence naming the stated priors that are not log-normal, and so are not used as given."""
+    model = program.model
+    priors = {"births": model.births, "relative_coverage": model.relative_coverage}
+    names = [
+        name.replace("_", " ")
+        for name, prior in (priors | vars(model.measurement)).items()
+        if name != "heaping"
+        and (is_pymc(prior) or (isinstance(prior, Between) and prior.probability == 1))
+    ]
+    sentence = "was replaced by the log-normal whose logarithm has the same mean and spread"
+    return [f"The prior on {' and on '.join(names)} {sentence}."] if names else []

@@ -1,0 +1,95 @@
+"""All that moves a cohort's log ratio besides mortality: migration, miscounting and chance."""
+
+import numpy as np
+from scipy.special import chdtrc, softmax
+
+from bayes_le.errors import InputError
+from bayes_le.models.census.cohorts import Cohorts
+from bayes_le.models.census.migration import by_size, given_total
+from bayes_le.models.census.miscounting import QUALITIES, count_errors, qualities
+from bayes_le.models.census.mixture import Errors
+from bayes_le.models.program import Program
+from bayes_le.priors.gaussians import Floats, Gaussians
+from bayes_le.priors.values import number
+
+# Standard deviations of logarithms.
+_LEAST_ERROR = 0.001
+_HAZARD_ERROR = 0.005  # of each cohort's cumulative hazard, from interpolating it
+_MISFIT = 1e-6  # tail probability under the kindest error
+
+
+class Unexplained:
+    """A mixture of `errors`, with a component for each kind of migration and of count.
+
+    `migration` is its prior before the user has their say. A count errs as a whole within each of
+    the `groups`.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        cohorts: Cohorts,
+        migration: Gaussians,
+        groups: Floats,
+        at_best_fair: bool,
+    ) -> None:
+        model, human = program.model, program.population.is_human
+        kinds = qualities(model.measurement, at_best_fair)
+        miscounts = count_errors(
+            cohorts, groups, kinds, model.measurement, model.relative_coverage, human
+        )
+        gains = _as_stated(program, cohorts, migration)
+        # The shape of migration shows only through the best counts.
+        few = by_size(gains)
+        parts = [
+            (gains if index == 0 and not at_best_fair else few).plus(
+                Gaussians(*(field[[index]] for field in miscounts))
+            )
+            for index in range(len(kinds))
+        ]
+        self._names = [kind.name for kind in kinds]
+        self._kind_of = np.repeat(np.arange(len(kinds)), [len(part.weights) for part in parts])
+        alive = np.maximum(cohorts.expected, 1e-6)
+        chance = (1 - alive) / (alive * cohorts.sizes + 1) * model.measurement.counting_noise
+        own = np.diag(chance + _LEAST_ERROR**2 + (_HAZARD_ERROR * np.log(alive)) ** 2)
+        errors = Gaussians.joined(*parts)
+        self.errors = Errors(
+            errors._replace(covariances=errors.covariances + (cohorts.covariance + own))
+        )
+
+    def review(self, program: Program, residuals: Floats) -> None:
+        """Tell the user what the posterior's `residuals` make of the counts."""
+        terms = self.errors.log_terms(residuals)
+        chances = softmax(terms, axis=0).mean(axis=1)
+        by_kind = np.bincount(self._kind_of, chances)
+        name = self._names[np.argmax(by_kind)]
+        if len(by_kind) > 1:
+            program.assumptions.append(
+                f"The counts were judged {name} (probability {by_kind.max():.2f})."
+            )
+        best = np.argmax(chances)
+        # Half the squared distance: only a gross misfit is worth a warning.
+        distance = np.median(self.errors.log_heights[best] - terms[best])
+        if name == QUALITIES[-1].name or chdtrc(residuals.shape[1], distance) < _MISFIT:
+            population = program.population
+            program.warnings.append(
+                "The second count is hard to reconcile with the first, so it says little of "
+                f"mortality. Check that they are {population.years:g} {population.unit} apart, in "
+                "the same units, and for the same territory."
+            )
+
+
+def _as_stated(program: Program, cohorts: Cohorts, migration: Gaussians) -> Gaussians:
+    net, size = program.population.net_migration, len(cohorts.sizes)
+    if program.model.closed:
+        if net:
+            raise InputError(
+                f"The population is closed, but net_migration is {number(net)}; drop one of the two."
+            )
+        program.assumptions.append("The population is closed: nobody arrived or left.")
+        return Gaussians.centred(np.ones(1), np.zeros((1, size, size)))
+    if net is None:
+        program.assumptions.append("Migration is unknown, and is inferred with mortality.")
+        return migration
+    program.assumptions.append(f"Net migration is {number(net)}, to within a tenth.")
+    return given_total(migration, cohorts, net, program.population.years)
