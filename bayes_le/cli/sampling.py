@@ -52,7 +52,7 @@ class Sampling:
 
     def deliver(self, result: Any, writing: Writing, table: Any = None) -> None:
         """Save the result first, since it cost the most; then show it."""
-        from bayes_le.results.display import abridged, headline
+        from bayes_le.results.display import abridged, headline, provenance
 
         if self.save is not None:
             say(f"Wrote {result.save(self.save)}", error=True)
@@ -67,11 +67,7 @@ class Sampling:
             writing.table(rows if table is None else table)
         if (own := self._own_checkpoint(writing)) is not None:
             own.unlink(missing_ok=True)
-        if is_batch:
-            how = [f"The seed is {result.seed}."]
-        else:
-            fits = getattr(result, "fits", {"": result}).values()
-            how = [f"Model {fit.model}, seed {fit.seed}. {fit.diagnostics}" for fit in fits]
+        how = provenance(result)
         writing.remarks([*abridged(result.assumptions), *how], abridged(result.warnings))
         if is_batch:
             missing = rows["e0" if "e0" in rows else "error"].isna()

@@ -78,10 +78,10 @@ class Writing:
 
 def save_picture(result: Any, path: Path) -> None:
     """The result's main plot, in a file."""
-    from bayes_le.results.plots import plot
+    from bayes_le.results.plots import draw
 
     with atomic_path(path) as scratch:
-        plot(result).savefig(scratch, dpi=150)
+        draw(result).savefig(scratch, dpi=150)
 
 
 def say(text: str, *, lead: str = "", error: bool = False) -> None:

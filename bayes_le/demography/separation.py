@@ -87,7 +87,7 @@ def ax_from_qx(rule: str | Array, qx: Array, ages: AgeGrid, sex: str, human: boo
     if name in ("given", "half", "chiang"):
         return rule_ax(rule, qx, ages, sex, human)
     hazard = -xp.log1p(-xp.minimum(qx, 1 - _ROUNDING))
-    lateness = _lateness(ages) if name == "default" else 0.0
+    lateness = ageing_shift(ages) if name == "default" else 0.0
     mx = 2 * hazard / (1 + xp.sqrt(1 + 4 * lateness * hazard)) / n
     if name == "default" and ages.bounds[:2] == (0, 1):
         mx = set_ages(mx, slice(1), xp.maximum(infant_rate(qx[..., :1], sex), mx[..., :1]))
@@ -118,7 +118,7 @@ def _fraction_lived(hazard: Array) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _lateness(ages: AgeGrid) -> NDArray[np.float64]:
+def ageing_shift(ages: AgeGrid) -> NDArray[np.float64]:
     """How far past the middle of each group ageing moves its deaths, as a share of the group."""
     n = closed_widths(ages)
     return np.where(ages.lower[: n.size] >= _AGEING_FROM, 0.5 - _fraction_lived(_AGEING * n), 0.0)
@@ -128,7 +128,7 @@ def _human_default(mx: Array, ages: AgeGrid, sex: str) -> Array:
     # Reed and Merrell's q = 1 − exp(−z − c·z²), z = n·m, solved for ax. It matches Greville's rule
     # to first order, needs no neighbouring rates, and cannot pass one.
     n, xp = closed_widths(ages), namespace(mx)
-    lateness, z = _lateness(ages), n * mx
+    lateness, z = ageing_shift(ages), n * mx
     stretch = 1 + lateness * z
     ax = n * (_fraction_lived(z * stretch) + lateness / stretch)
     if ages.bounds[0] != 0 or not 1 <= ages.bounds[1] <= _CHILDHOOD_ENDS:

@@ -53,6 +53,7 @@ def decompose(
     answer.summary = {
         "gap": float(parts.sum()),
         "names": names,
+        "unit": first.unit,
         "ex": [float(table.ex[0]) for table in tables],
     }
     return labelled(answer, [*first.notes, *second.notes])

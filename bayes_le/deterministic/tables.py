@@ -61,6 +61,7 @@ def life_table(
         for row, answer in enumerate(answers):
             answer.columns = {name: values[row] for name, values in columns.items()}
             answer.summary = {name: values[row] for name, values in summary.items()}
+            answer.summary |= {"unit": schedules[row].population.unit, "level": level}
         return answers
 
     def prepare(population: Population) -> Schedule:

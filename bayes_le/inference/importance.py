@@ -37,7 +37,7 @@ def resample(program: Program, mixture: Mixture, draws: int, rng: np.random.Gene
         if pareto_k < PARETO_K_LIMIT and effective_size >= _ENOUGH * draws:
             break
     chosen = rng.permutation(_systematic(weights, draws, rng))
-    kept = {name: values[chosen] for name, values in trace.draws().items()}
+    kept = {name: _rows(values, chosen) for name, values in trace.draws().items()}
     return Resampled(kept, height[chosen], pareto_k, effective_size)
 
 
@@ -50,6 +50,11 @@ def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
     # ArviZ takes log likelihoods, which it negates.
     log_weights, pareto_k = array_stats.psislw(log_ratios.max() - log_ratios)
     return np.exp(log_weights), float(pareto_k)
+
+
+def _rows(values: Array, chosen: Array) -> Array:
+    """`values[chosen]`, with each age's draws side by side in memory, as the life table likes."""
+    return np.take(values.T, chosen, axis=-1).T
 
 
 def _systematic(weights: Array, count: int, rng: np.random.Generator) -> Array:
@@ -81,16 +86,16 @@ class _Proposal:
         for factor, first, last in zip(self._factors, edges, edges[1:], strict=False):
             offsets[first:last] = offsets[first:last] @ factor.T
         centres = self._means[node]
-        return np.concatenate([centres + offsets, centres - offsets])
+        return np.asfortranarray(np.concatenate([centres + offsets, centres - offsets]))
 
     def log_density(self, points: Array) -> Array:
-        """Up to a constant."""
+        """Up to a constant. Single precision is ample once the points are centred."""
         origin, inverses = self._weights @ self._means, np.linalg.inv(self._factors)
-        centred = np.vstack([(points - origin).T, np.ones(len(points))])
+        centred = np.vstack([(points - origin).T, np.ones(len(points))], dtype="f4")
         # The last column subtracts each node's mean within the same product.
         affine = np.concatenate([inverses, inverses @ (origin - self._means)[..., None]], axis=-1)
-        terms, white = np.empty((len(affine), len(points))), np.empty((self._size, len(points)))
-        for node, matrix in enumerate(affine):
+        terms, white = np.empty((len(affine), len(points)), "f4"), np.empty_like(centred[1:])
+        for node, matrix in enumerate(affine.astype("f4")):
             np.matmul(matrix, centred, out=white)
             np.einsum("ij,ij->j", white, white, out=terms[node])
         terms *= -0.5
