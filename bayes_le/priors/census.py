@@ -24,7 +24,7 @@ class CensusCoefficients:
     """What `models/census/learn_census.py` learns.
 
     Attributes:
-        mortality: By sex, a mixture over the abridged log death rates followed by the age structure.
+        mortality: By sex, a mixture over the abridged log death rates and then the age structure.
         migration: A mixture over what mortality leaves unexplained in each cohort.
         infant_mortality: The lowest and highest share of births dying in infancy that were seen.
     """
@@ -54,7 +54,8 @@ class CensusCoefficients:
             lowest, highest = learned["infant_mortality"]
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError(
-                f"coefficients are not laid out as models/census/learn_census.py writes them: {error!r}."
+                f"coefficients are not laid out as models/census/learn_census.py writes them: "
+                f"{error!r}."
             ) from None
         migration = Gaussians.centred(weights / weights.sum(), covariances)
         return cls(mortality, migration, (lowest, highest))

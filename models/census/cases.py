@@ -9,7 +9,7 @@ import pandas as pd
 import bayes_le as ble
 from bayes_le.demography import AgeGrid
 from bayes_le.priors.human import ABRIDGED
-from models.census.panels import AGES, Windows, data_folder
+from models.census.panels import AGES, YEARS, Windows, data_folder
 
 _FIVES = AGES.lower.astype(int) // 5
 _YEARLY = ("BEL", "CHL", "ISL", "RUS")
@@ -55,7 +55,7 @@ def required(windows):
 def further(windows):
     """Other intervals, grids and knowledge. The UN's cases take every third window."""
     un, hmd = both_sexes(windows, "wpp"), both_sexes(windows, "hmd")
-    some = un[np.arange(0, len(un), 3)]
+    some, annual = un[np.arange(0, len(un), 3)], yearly(windows)
     return {
         "UN, every third window": Case(some),
         "UN, ten years": Case(chained(un, 2)),
@@ -66,12 +66,16 @@ def further(windows):
         "UN, heaped": Case(heaped(some)),
         "UN, heaped and disturbed": Case(heaped(disturbed(some))),
         "UN, one count, heaped": Case(heaped(some), one_count),
+        "UN, 20,000 people": Case(shrunk(some, 20_000)),
+        "UN, 1,000 people": Case(shrunk(some, 1_000)),
         "UN, no births": Case(some, without("births")),
         "UN, no infant deaths": Case(some, without("infant_deaths")),
         "UN, counts alone": Case(some, without("births", "infant_deaths")),
         "UN, with net migration": Case(some, with_migration),
         "UN, with total deaths": Case(some, with_deaths),
-        "HMD, one year": Case(yearly(windows)),
+        "HMD files, one year": Case(annual),
+        "HMD files, three years": Case(chained(annual, 3)),
+        "HMD files, eight years": Case(chained(annual, 8)),
         "HMD, ten years": Case(chained(hmd, 2)),
         "HMD, disturbed": Case(disturbed(hmd)),
         "HMD, one count": Case(hmd, one_count),
@@ -113,12 +117,29 @@ def disturbed(windows):
 
 
 def heaped(windows, share=0.4):
-    """This share of adults round their age, half to five and half to ten: Whipple's index is 260."""
+    """This share of adults round their age to five or to ten, so Whipple's index is 260."""
     moves = np.eye(len(AGES)) * np.where(AGES.lower > 15, 1 - share, 1)
     for age in range(16, len(AGES)):
         for step in (5, 10):
             moves[age, step * round(age / step)] += share / 2
     return replace(windows, start=windows.start @ moves, end=windows.end @ moves)
+
+
+def shrunk(windows, people):
+    """Places of about this many people, who are born, die and move at the same rates."""
+    rng, scale = np.random.default_rng(0), people / windows.start.sum(axis=1, keepdims=True)
+    born = np.repeat(windows.births[:, None] / YEARS, YEARS, axis=1)
+    before = np.add.reduceat(np.hstack([born, windows.start]), np.arange(len(AGES)), axis=1)
+    ratios = windows.end / np.maximum(before, 1)
+    entering = rng.poisson(np.hstack([born, windows.start]) * scale)
+    cohorts = np.add.reduceat(entering, np.arange(len(AGES)), axis=1)
+    return replace(
+        windows,
+        start=entering[:, YEARS:],
+        end=rng.binomial(cohorts, ratios.clip(0, 1)) + rng.poisson(cohorts * (ratios - 1).clip(0)),
+        births=entering[:, :YEARS].sum(axis=1),
+        infant_deaths=rng.poisson(windows.infant_deaths * scale[:, 0]),
+    )
 
 
 def chained(windows, count):
@@ -184,7 +205,7 @@ def _to_100(counts):
 
 
 def _windows(panels, rows, sex, years):
-    """From rows of country, year, e0, both counts, births and infant deaths, in the panels' folds."""
+    """From rows of country, year, e0, both counts, births and infant deaths."""
     about = pd.DataFrame([row[:3] for row in rows], columns=["country", "year", "e0"])
     fold = about.country.map(panels.about.groupby("nation").fold.first())
     about = about.assign(panel="hmd", sex=sex, years=years, fold=fold)

@@ -23,7 +23,7 @@ _SCREENING = (((1.0, 2.5), 24), ((0.7, 1.5, 3.0), 12))
 _SCALES = 0.3, 12.0
 _SCREENED_OUT, _NEGLIGIBLE, _IDLE = 40.0, 12.0, 6.0  # log evidence behind the best
 _PAIRS = 32
-_KEPT_APART = 5
+_RARE, _LIKELY = 0.005, 0.2  # posterior probabilities of a kind
 
 
 class _Nodes(NamedTuple):
@@ -135,11 +135,20 @@ def approximate(program: Program) -> Mixture:
             points, gain = nodes.stepped(damping=1 + attempt // 6)
             if np.all((gain < _SETTLED) | (nodes.evidence < nodes.evidence[0] - _IDLE)):
                 break
-    # Light nodes of one scale are merged: the proposal stays broad, and cheap to evaluate.
-    rank = np.arange(len(points))
-    groups = np.where(rank < _KEPT_APART, rank, _KEPT_APART + nodes.scale)
-    covariances = np.linalg.inv(nodes.gram[:, :-1, :-1])
-    merged = Gaussians(softmax(nodes.evidence), points, covariances).merged(groups)
+    return _proposal(nodes, points)
+
+
+def _proposal(nodes: _Nodes, points: Floats) -> Mixture:
+    """The nodes at these centres, merged into few Gaussians that are cheap to evaluate.
+
+    Kinds differ in shape, so only the rarest are merged with one another. A likely kind keeps its
+    scales apart, and with them the tails of the t.
+    """
+    weights = softmax(nodes.evidence)
+    chance = np.bincount(nodes.kind, weights)[nodes.kind]
+    groups = np.where(chance > _LIKELY, -2 - np.arange(len(points)), nodes.kind)
+    groups[chance < _RARE] = -1
+    merged = Gaussians(weights, points, np.linalg.inv(nodes.gram[:, :-1, :-1])).merged(groups)
     return Mixture(merged.weights, merged.means, np.linalg.cholesky(merged.covariances))
 
 

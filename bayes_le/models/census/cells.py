@@ -11,7 +11,8 @@ from bayes_le.priors.gaussians import Floats
 YEARS = AgeGrid(range(106), 106)
 """The cells for people. The few who are older are put in the last."""
 
-_EMPTY = 0.5  # added to a group's count, so that an empty one has a logarithm
+# The least count in a group and, for people, in a year of age: an empty one has no logarithm.
+_EMPTY, _EMPTY_YEAR = 0.5, 0.05
 _PARTS = 4
 
 
@@ -38,8 +39,7 @@ def spread_people(counts: Floats, ages: AgeGrid) -> Spread:
     Ages that no group covers are extrapolated, with errors to match.
     """
     joining, member, typical, kriging, covariance = _kriging(ages)
-    counts = counts @ joining
-    counts = np.maximum(counts, _EMPTY)
+    counts = np.maximum(counts @ joining, np.minimum(_EMPTY_YEAR * member.sum(axis=1), _EMPTY))
     target = departure = np.log(counts / (member @ typical))
     for _ in range(2):
         departure = (

@@ -77,17 +77,18 @@ def count_errors(
         return np.outer((first + second) @ pattern, (first + second) @ pattern)
 
     def apart(patterns: Floats) -> Floats:
-        return sum((loading @ patterns) @ (loading @ patterns).T for loading in (first, second))
+        moved = np.hstack([first @ patterns, second @ patterns])
+        return moved @ moved.T
 
     everyone = np.ones((len(cells), 1))
-    coverage, drift = apart(everyone), 0.0
+    coverage, drift = apart(everyone), np.zeros(())
     if relative_coverage is not None:
         coverage = alike(everyone)
         drift = log_moments(relative_coverage)[1] ** 2 * np.outer(*[second.sum(axis=1)] * 2)
     # Poor censuses miss young children, and make the old older.
     faults = np.column_stack([0.3 * (age < 5), np.maximum((age - 50) / 40, 0) ** 2]) * human
     misstatement = alike(faults[:, 0]) + alike(faults[:, 1]) + 0.3**2 * apart(faults)
-    infants = log_moments(measurement.infant_coverage)[1] ** 2 * alike(1.0 * (age < 1))
+    infants = log_moments(measurement.infant_coverage)[1] ** 2 * alike(np.where(age < 1, 1.0, 0.0))
     always, by_age = is_stated(measurement, "infant_coverage"), apart(grouping)
     covariances = [
         kind.coverage**2 * coverage

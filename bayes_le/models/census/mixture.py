@@ -9,7 +9,7 @@ from bayes_le.models.distributions import LOG_ROOT_TWO_PI, Curvature, Distributi
 from bayes_le.models.graph import Graph
 from bayes_le.priors.gaussians import Floats, Gaussians
 
-_BLOCK = 256  # residuals whose products stay in the processor's cache
+_BLOCK = 1024  # residuals whose products stay in the processor's cache
 
 
 class Errors:

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_le.data import Population
 from bayes_le.demography import infant_rate, infants_implied
+from bayes_le.demography.backend import sum_above
 from bayes_le.demography.heaping import myers, whipple
 from bayes_le.errors import InputError
 from bayes_le.models.census import schedule
@@ -16,17 +17,19 @@ from bayes_le.models.census.miscounting import is_stated, log_moments
 from bayes_le.models.census.program import CensusProgram
 from bayes_le.models.census.reported import Births, reported_births, reported_counts
 from bayes_le.models.census.survival import Survival
-from bayes_le.models.census.totals import infant_share
+from bayes_le.models.census.totals import Registered, infant_deaths
 from bayes_le.models.counts import AgeCounts
 from bayes_le.priors.census import CensusCoefficients
+from bayes_le.priors.gaussians import Floats
 from bayes_le.priors.values import number
 
 _WIDTH, _HEAPED_WIDTH, _OLDEST_COHORT = 5.0, 10.0, 85.0
 _TESTED_YEARS, _MOST_YEARS = (1, 15), 40
 _LATEST_START = 80
+_FEW_SURVIVORS, _FEW_PEOPLE = 10, 1000
 # Standard deviations of logarithms: of births as the young imply them, and of births unknown.
 _IMPLIED_BIRTHS, _YEARLY_DRIFT, _UNKNOWN_BIRTHS = 0.04, 0.006, 3.0
-_CONFLICT = 4.0
+_CONFLICT, _FEW_DEATHS = 4.0, 3.0  # standard deviations
 _INFANT_SHARE_OF_UNDER_FIVE = 0.75, 0.2
 
 
@@ -54,11 +57,18 @@ class PeopleProgram(CensusProgram):
             self.assumptions.append(self._heaping_note())
         if len(self.counts) == 2:
             self._follow_cohorts(years, heaping)
+        if (size := self.mean_count().counts.sum()) < _FEW_PEOPLE:
+            self.warnings.append(
+                f"With about {size:.0f} people, the interval is outside the range that was tested, "
+                f"{_FEW_PEOPLE:,} and more. If the counts are in thousands, multiply them out."
+            )
         if ages.bounds[0] > 0:
             self.assumptions.append(
                 f"Nobody under {ages.bounds[0]:g} was counted, but e0 is life expectancy at birth."
             )
         self.finish()
+        if self.deaths:
+            self._check_deaths(*self.deaths)
 
     def _births(self) -> Births | None:
         """Births as stated and checked against the young, or as the young imply them."""
@@ -125,11 +135,12 @@ class PeopleProgram(CensusProgram):
     def _infant_rate(self) -> tuple[float, float] | None:
         """A first guess at the log infant death rate, and its standard deviation."""
         population = self.population
-        share = infant_share(population, self.births, self.measurement)
-        if share is not None and self.births is not None:
+        deaths = infant_deaths(population, self.births, self.measurement)
+        if deaths is not None and self.births is not None:
             bias, spread = log_moments(self.measurement.death_registration)
-            log_share = share.value + self.births.bias - bias
-            error = float(np.linalg.norm([share.error, self.births.spread, spread]))
+            seen = deaths.logged()
+            log_share = seen.value - np.log(self.births.number) + self.births.bias - bias
+            error = float(np.linalg.norm([seen.error, self.births.spread, spread]))
         elif population.under_five_mortality is not None:
             ratio, error = _INFANT_SHARE_OF_UNDER_FIVE
             log_share = np.log(ratio * population.under_five_mortality)
@@ -138,7 +149,9 @@ class PeopleProgram(CensusProgram):
             return None
         lowest, highest = self.learned.infant_mortality
         if not np.log(lowest) - 2 * error < log_share < np.log(highest) + 2 * error:
-            self.warnings.append(
+            # Far below any that was ever seen, it is a register that failed.
+            is_impossible = log_share + 2 * error < np.log(lowest / 2)
+            (self.conflicts if is_impossible else self.warnings).append(
                 f"Infant mortality of {1000 * np.exp(log_share):.3g} per 1,000 is outside the "
                 f"range that the prior was learned from, {1000 * lowest:.2g} to "
                 f"{1000 * highest:.0f}."
@@ -155,7 +168,9 @@ class PeopleProgram(CensusProgram):
                 f"on, {_TESTED_YEARS[0]} to {_TESTED_YEARS[1]}."
             )
         width = _HEAPED_WIDTH if heaped else _WIDTH
-        bounds = cohort_bounds(ages, years, width, min(_OLDEST_COHORT, 100 - years))
+        # The last cohort must leave enough survivors for their logarithm to be nearly normal.
+        oldest = min(np.sum(sum_above(self.counts[1].counts) >= _FEW_SURVIVORS) - 1, 100)
+        bounds = cohort_bounds(ages, years, width, min(_OLDEST_COHORT, oldest - years))
         if not bounds.size or bounds[0] + years > 100:
             self.assumptions.append("No cohort is in both counts, so only their mean was used.")
             return
@@ -176,9 +191,26 @@ class PeopleProgram(CensusProgram):
             cohorts, human_migration(self.learned.migration, cohorts, years), groups, heaped
         )
 
+    def _check_deaths(self, deaths: Registered, exposure: Floats) -> None:
+        """The prior bends to any total, so one that is half registered must be caught here."""
+        dying = exposure * np.exp(self.guess)
+        seen, (bias, spread) = deaths.logged(), log_moments(self.measurement.death_registration)
+        loadings = dying / dying.sum() @ self.prior[2]
+        # The first column is the level that infant deaths settle.
+        error = np.linalg.norm([*loadings[bool(self.infants) :], seen.error, spread])
+        surprise = (seen.value - bias - np.log(dying.sum())) / error
+        said = (
+            f"Total deaths are {number(deaths.deaths)}, where the counts and child mortality "
+            f"suggest about {number(dying.sum() * np.exp(bias))}."
+        )
+        if surprise < -_FEW_DEATHS:
+            self.conflicts.append(f"{said} If some were missed, state death_registration.")
+        elif surprise > _CONFLICT:
+            self.warnings.append(f"{said} Unless there was a crisis, check the period's length.")
+
     def _heaping_note(self) -> str:
-        population = self.population
-        counts, indices = population.mean_population, []
+        population, indices = self.population, []
+        counts = np.asarray(population.mean_population)
         for name, index in (("Whipple", whipple), ("Myers", myers)):
             if (value := index(counts, population.ages)) is not None:
                 indices.append(f"{name}'s index is {value:.0f}")

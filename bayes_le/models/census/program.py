@@ -17,7 +17,7 @@ from bayes_le.models.census.reported import Births, reshaped_priors
 from bayes_le.models.census.survival import Survival
 from bayes_le.models.census.unexplained import Unexplained
 from bayes_le.models.counts import stated
-from bayes_le.models.distributions import LogNormal, MvStudentT, Normal
+from bayes_le.models.distributions import LogNormal, MvStudentT
 from bayes_le.models.graph import Graph
 from bayes_le.models.hazard import review_hazard
 from bayes_le.models.numpy_graph import Trace
@@ -71,7 +71,7 @@ class CensusProgram(Program):
         self.coords["age"] = ages.lower
         self.whitener = np.linalg.inv(self.prior[2])
         self.young = self.survival.hazard_to(np.array([1.0, 5.0]))
-        self.infants = totals.infant_share(population, self.births, measurement)
+        self.infants = totals.infant_deaths(population, self.births, measurement)
         self.deaths = totals.total_deaths(
             population, self.cells, self.mean_count(), ages, np.exp(self.guess), measurement
         )
@@ -90,26 +90,28 @@ class CensusProgram(Program):
         xp = namespace(log_mx)
         mx = xp.exp(log_mx)
         steps = self.survival.steps(mx)
-        log_births = log_deaths = np.zeros(())
+        log_births = np.zeros(())
         if self.births is not None:
             log_births = _log_ratio(graph, "birth_registration", self.births[1:])
         if self.infants or self.deaths:
             moments = log_moments(self.measurement.death_registration)
-            log_deaths = _log_ratio(graph, "death_registration", moments)
+            registered = xp.exp(_log_ratio(graph, "death_registration", moments))
 
         under_five = self.population.under_five_mortality
         if self.infants or under_five:
-            log_dead = xp.log(-xp.expm1(-(steps @ graph.data("to_ages_1_and_5", self.young))))
-        if self.infants:
-            expected = log_dead[..., 0] + log_deaths - log_births
-            _observe(graph, "log_infant_share", expected, self.infants)
+            dead = -xp.expm1(-(steps @ graph.data("to_ages_1_and_5", self.young)))
+        if self.infants and self.births:
+            born = graph.data("reported_births", np.float64(self.births.number)) / xp.exp(
+                log_births
+            )
+            self.infants.observe(graph, "root_infant_deaths", born * dead[..., 0] * registered)
         if under_five:
-            seen = totals.Logged(np.log(under_five), totals.UNDER_FIVE_ERROR)
-            _observe(graph, "log_under_five", log_dead[..., 1], seen)
+            seen = np.log(under_five), totals.UNDER_FIVE_ERROR
+            totals.observe_normal(graph, "log_under_five", xp.log(dead[..., 1]), *seen)
         if self.deaths:
-            seen, exposure = self.deaths
-            expected = xp.log(mx @ graph.data("exposure", exposure, ("age",))) + log_deaths
-            _observe(graph, "log_total_deaths", expected, seen)
+            deaths, exposure = self.deaths
+            expected = mx @ graph.data("exposure", exposure, ("age",))
+            deaths.observe(graph, "root_total_deaths", expected * registered)
         self.observe_counts(graph, steps, log_births)
 
     def observe_counts(self, graph: Graph, steps: Array, log_births: Array) -> None:
@@ -144,7 +146,7 @@ class CensusProgram(Program):
 
 
 def log_survivors(graph: Graph, steps: Array, hazards: Floats, shares: Floats) -> Array:
-    """The log of those left in each group, who took paths with these `hazards` in these `shares`."""
+    """The log of those left in each group, who took paths of these `hazards` in these `shares`."""
     xp = namespace(steps)
     alive = xp.exp(steps @ graph.data("path_hazards", -hazards))
     return xp.log(alive @ graph.data("path_shares", shares) + 1e-300)
@@ -156,8 +158,3 @@ def _log_ratio(graph: Graph, name: str, moments: tuple[float, ...]) -> Array:
         return known[0]
     ratio = graph.latent(name, LogNormal(known[0], known[1]))
     return namespace(ratio).log(ratio)
-
-
-def _observe(graph: Graph, name: str, expected: Array, seen: totals.Logged) -> None:
-    spread = graph.data(f"{name}_error", np.float64(seen.error))
-    graph.observe(name, Normal(expected, spread), np.float64(seen.value))

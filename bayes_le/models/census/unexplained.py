@@ -84,7 +84,7 @@ def _as_stated(program: Program, cohorts: Cohorts, migration: Gaussians) -> Gaus
     if program.model.closed:
         if net:
             raise InputError(
-                f"The population is closed, but net_migration is {number(net)}; drop one of the two."
+                f"The population is closed, but net_migration is {number(net)}; drop one."
             )
         program.assumptions.append("The population is closed: nobody arrived or left.")
         return Gaussians.centred(np.ones(1), np.zeros((1, size, size)))
