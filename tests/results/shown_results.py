@@ -59,7 +59,9 @@ _MAKERS = {
     "compared batch": lambda: ble.compare(ble.example(), seed=1, workers=1, census=False),
     "sensitivity": lambda: ble.sensitivity(ble.example("Niger"), seed=1),
     "life tables": lambda: ble.life_table(ble.example()),
-    "many life tables": lambda: ble.life_table(samples.areas(9)),
+    "many life tables": lambda: ble.life_table(
+        ble.Populations(samples.areas(9), failures={("lost",): "Empty."})
+    ),
     "gap": lambda: ble.decompose(ble.example("Japan"), ble.example("Niger")),
 }
 

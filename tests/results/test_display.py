@@ -66,8 +66,10 @@ def test_a_long_list_is_cut_and_counted():
 def test_printing_is_light_and_a_report_leaves_pyplot_and_pymc_alone(tmp_path):
     result("census").save(tmp_path / "fit.nc")
     script = (
-        "import sys, bayes_le; fit = bayes_le.load('fit.nc'); repr(fit); fit._repr_html_()\n"
-        "assert not {'matplotlib', 'jinja2', 'pymc'} & set(sys.modules)\n"
+        "import sys, bayes_le; fit = bayes_le.load('fit.nc')\n"
+        # Opening a file can bring in Dask, and Jinja with it.
+        "before = set(sys.modules); repr(fit); fit._repr_html_()\n"
+        "assert not {'matplotlib', 'jinja2', 'pymc'} & (set(sys.modules) - before)\n"
         "fit.report('fit.html')\n"
         "assert not {'matplotlib.pyplot', 'pymc'} & set(sys.modules)\n"
     )

@@ -144,6 +144,14 @@ def test_a_classical_table_gets_both_charts():
     assert_legible(figure)
 
 
+def test_a_classical_table_is_drawn_in_its_own_unit_with_its_own_level():
+    table = ble.life_table(samples.area(unit="weeks", species="other"), level=0.8)
+    figure = draw(table, "remaining")
+    assert figure.axes[0].get_ylabel() == "Remaining life (weeks)"
+    assert "Chiang's 80% interval" in figure.get_label()
+    assert draw(result("gap")).axes[0].get_ylabel() == "Contribution (years)"
+
+
 def test_pyplot_gets_one_figure_and_no_setting_changes():
     with mpl.rc_context({"backend": "agg"}):
         before, figures = dict(mpl.rcParams), plt.get_fignums()

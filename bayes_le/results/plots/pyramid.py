@@ -42,9 +42,10 @@ def pyramid(
         y = np.repeat(own, 2)[1:-1]
         ax.plot(median, y, color=BLUE, label="Stationary")
         ax.fill_betweenx(y, lower, upper, color=BLUE, alpha=0.25, linewidth=0)
-        note = (
-            f"The formula assumes that the two agree. The stationary one has the same {same} and "
-            f"death rates; its band is a {wording.credible(level)}."
+        note = "The formula assumes that" if formula else "This estimate does not assume that"
+        note += (
+            f" the two agree. The stationary one has the same {same} and death rates; its band is "
+            f"a {wording.credible(level)}."
         )
     if births is not None:
         label = f"Births a {canvas.plain(unit)}"

@@ -42,7 +42,7 @@ def curves(frame: pd.DataFrame, kind: str, ax: Axes) -> Caption:
             limits = table["ex_lower"], table["ex_upper"]
             ax.fill_between(x, *limits, color=colour, alpha=0.2, linewidth=0)
     if has_band:
-        level = wording.percent(np.max(frame.attrs["level"]))
+        level = wording.percent(max(_attribute(frame, "level")))
         notes.append(f"The band, where wide enough to see, is Chiang's {level} interval.")
     if unanswered := len(frame) - len(answered):
         notes.append(f"Not answered: {unanswered:,}.")
@@ -76,7 +76,11 @@ def _curve(table: pd.DataFrame, kind: str) -> tuple[Any, Any]:
     return positions(table["age"].to_numpy(float), kind), y
 
 
+def _attribute(frame: pd.DataFrame, name: str) -> set[Any]:
+    """The values of what `attrs` holds once, or for each population that was answered."""
+    return {value for value in np.atleast_1d(frame.attrs.get(name, [])) if value}
+
+
 def _unit(frame: pd.DataFrame) -> str:
-    """The unit of age, which `attrs` holds once or for each population."""
-    units = {unit for unit in np.atleast_1d(frame.attrs.get("unit")) if unit}
+    units = _attribute(frame, "unit")
     return str(units.pop()) if len(units) == 1 else wording.MIXED_UNITS
