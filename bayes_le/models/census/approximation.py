@@ -19,10 +19,10 @@ _STEP = 1e-6
 _LONGEST_STEP = 1.0  # in any one log rate
 _SETTLED = 0.3  # log density still to gain
 # Each round: the scales tried, and how many kinds of error go on to the next.
-_SCREENING = (((1.0, 2.5), 24), ((0.7, 1.5, 3.0), 12))
+_SCREENING = (((1.0, 2.5), 24), ((0.7, 1.5, 3.0), 14))
 _SCALES = 0.3, 12.0
 _SCREENED_OUT, _NEGLIGIBLE, _IDLE = 40.0, 12.0, 6.0  # log evidence behind the best
-_PAIRS = 32
+_PAIRS = 40
 _RARE, _LIKELY = 0.005, 0.2  # posterior probabilities of a kind
 
 
@@ -73,6 +73,7 @@ class _Search:
         self.program, self.start = program, start.point()
         self.scales, self.log_weights = prior.scales()
         self.log_weights -= len(prior.cholesky) * np.log(self.scales)
+        self.precision = prior.whitener.T @ prior.whitener
         mixtures = (len(d.errors.weights) for d in others if isinstance(d, MvNormalMixture))
         self.kinds = np.arange(next(mixtures, 1))
 
@@ -118,6 +119,25 @@ class _Search:
             evidence.ravel(),
         )
 
+    def bent(self, nodes: _Nodes, modes: Floats) -> Gaussians:
+        """Each node's Gaussian, shifted and widened to hold the curved ridge that it lies on.
+
+        The data fix sums of rates, not of their logarithms, so where a log rate strays by δ the
+        others must make up δ²/2 more than the quadratic allows.
+        """
+        covariances, rates = np.linalg.inv(nodes.gram[:, :-1, :-1]), len(self.precision)
+        own = covariances[:, :rates, :rates]
+        # How far the data, and not the prior, set each log rate.
+        gain = np.eye(len(self.start), rates) - covariances[..., :rates] @ (
+            self.precision / self.scales[nodes.scale, None, None] ** 2
+        )
+        # Past a variance of 1 the expansion overshoots.
+        own = own / np.maximum(np.linalg.diagonal(own).max(axis=1), 1)[:, None, None]
+        shifts = 0.5 * gain @ np.linalg.diagonal(own)[..., None]
+        # Twice the variance of δ²/2, whose tail is longer than a normal one.
+        covariances += gain @ own**2 @ gain.mT
+        return Gaussians(softmax(nodes.evidence), modes - shifts[..., 0], covariances)
+
 
 def approximate(program: Program) -> Mixture:
     """Gaussians that cover the posterior. Raises `LinAlgError` where no mode can be found."""
@@ -135,20 +155,19 @@ def approximate(program: Program) -> Mixture:
             points, gain = nodes.stepped(damping=1 + attempt // 6)
             if np.all((gain < _SETTLED) | (nodes.evidence < nodes.evidence[0] - _IDLE)):
                 break
-    return _proposal(nodes, points)
+    return _proposal(nodes, search.bent(nodes, points))
 
 
-def _proposal(nodes: _Nodes, points: Floats) -> Mixture:
-    """The nodes at these centres, merged into few Gaussians that are cheap to evaluate.
+def _proposal(nodes: _Nodes, gaussians: Gaussians) -> Mixture:
+    """The nodes' `gaussians`, merged into few Gaussians that are cheap to evaluate.
 
     Kinds differ in shape, so only the rarest are merged with one another. A likely kind keeps its
     scales apart, and with them the tails of the t.
     """
-    weights = softmax(nodes.evidence)
-    chance = np.bincount(nodes.kind, weights)[nodes.kind]
-    groups = np.where(chance > _LIKELY, -2 - np.arange(len(points)), nodes.kind)
+    chance = np.bincount(nodes.kind, gaussians.weights)[nodes.kind]
+    groups = np.where(chance > _LIKELY, -2 - np.arange(len(chance)), nodes.kind)
     groups[chance < _RARE] = -1
-    merged = Gaussians(weights, points, np.linalg.inv(nodes.gram[:, :-1, :-1])).merged(groups)
+    merged = gaussians.merged(groups)
     return Mixture(merged.weights, merged.means, np.linalg.cholesky(merged.covariances))
 
 
