@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint calibrate
+.PHONY: demo test lint docs calibrate
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-le demo
@@ -15,6 +15,9 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict --quiet
 
 calibrate: $(VENV)/.installed
 	$(BIN)/python -m models.calibration

@@ -1,5 +1,6 @@
 """Running tasks here, in other processes, or on a Dask cluster."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -19,11 +20,7 @@ _FEW = 64  # tasks that the fast path finishes here before a worker could start
 _PATIENCE = 3.0  # seconds, after which even a few have shown themselves to be slow
 _MOST_DEATHS = 5  # in a row, after which the workers are to blame and not the populations
 _DIED = "Its worker process died, perhaps for lack of memory."
-_WORKER_ENVIRONMENT = {
-    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    # glibc otherwise hands each fit's arrays back to the system, which costs a third of its time.
-    **dict.fromkeys(("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"), str(2**25)),
-}
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def check_workers(workers: Any, scheduler: Any) -> None:
@@ -44,11 +41,13 @@ def run(tasks: Sequence[Task], workers: int | None, scheduler: Any) -> Generator
     if scheduler is not None:
         yield from _shared_out(tasks, waiting, lambda: _cluster(scheduler))
         return
-    count, began = workers or loky.cpu_count(), time.monotonic()
+    count, deadline = workers or loky.cpu_count(), math.inf
     unhurried = workers is None and len(tasks) <= _FEW
-    while waiting and (count == 1 or (unhurried and time.monotonic() - began < _PATIENCE)):
+    while waiting and (count == 1 or (unhurried and time.monotonic() < deadline)):
         chunk = _taken(waiting, 1 if len(tasks) <= _FEW else _CHUNK // 2)
         yield list(zip(chunk, answer_all([tasks[index] for index in chunk]), strict=True))
+        # The first task pays for imports and compiling, and so says nothing of the rest.
+        deadline = min(deadline, time.monotonic() + _PATIENCE)
     yield from _shared_out(tasks, waiting, lambda: _processes(min(count, len(tasks))))
 
 
@@ -110,7 +109,7 @@ def _processes(count: int) -> Iterator[tuple[Executor, int]]:
     """Fresh interpreters, as under `spawn`, which need no `__main__` guard in the user's script."""
     import loky
 
-    executor = loky.ProcessPoolExecutor(count, env=_WORKER_ENVIRONMENT, initializer=_watch_parent)
+    executor = loky.ProcessPoolExecutor(count, env=_ONE_THREAD, initializer=_watch_parent)
     try:
         yield executor, count
     finally:

@@ -11,6 +11,7 @@ from bayes_le.cli.writing import Writing, count_unanswered, say
 
 _PANEL = "Computation"
 _MANY = "Many populations"
+_NAMED_IN_A_TERMINAL = ("model", "method", "reference")
 
 
 @dataclass(frozen=True)
@@ -52,23 +53,25 @@ class Sampling:
 
     def deliver(self, result: Any, writing: Writing, table: Any = None) -> None:
         """Save the result first, since it cost the most; then show it."""
-        from bayes_le.results.display import abridged, headline, provenance
+        from bayes_le.results import display
 
         if self.save is not None:
             say(f"Wrote {result.save(self.save)}", error=True)
         rows = result.to_frame()
         is_batch = hasattr(result, "by")
-        if writing.to_terminal and not is_batch:
-            say(headline(result) + "\n")
-            writing.table(result.summary().reset_index() if table is None else table)
-        elif writing.to_terminal:
-            writing.table(rows.drop(columns="warnings", errors="ignore").dropna(axis=1, how="all"))
+        if writing.to_terminal:
+            say(display.headline(result) + "\n")
+            shown = display.table(result) if table is None else table
+            if is_batch:
+                shown = shown.join(rows.filter(_NAMED_IN_A_TERMINAL))
+                shown["status"] = shown.pop("status")
+            writing.table(shown)
         else:
             writing.table(rows if table is None else table)
         if (own := self._own_checkpoint(writing)) is not None:
             own.unlink(missing_ok=True)
-        how = provenance(result)
-        writing.remarks([*abridged(result.assumptions), *how], abridged(result.warnings))
+        assumed = [*display.abridged(result.assumptions), *display.provenance(result)]
+        writing.remarks(assumed, display.abridged(result.warnings))
         if is_batch:
             missing = rows["e0" if "e0" in rows else "error"].isna()
             count_unanswered(rows["status"].tolist(), int(missing.sum()))

@@ -116,7 +116,10 @@ def _on_shared_counts(reference: Fit, formula: Fit, notes: list[str]) -> Array:
         mx = mx / formula.draws("death_registration")[:, None]
         shared.append("completeness of death registration")
     if shared:
-        notes.append(f"The life table shares the formula's uncertain {' and '.join(shared)}.")
+        notes.append(
+            "After its own fit, the life table was given the formula's uncertain "
+            f"{' and '.join(shared)}, draw by draw."
+        )
     ax = reference.priors.get("ax", "default")
     table = life_table(
         mx,

@@ -13,6 +13,10 @@ from bayes_le.models.program import Mixture, Program
 _TRIES = ((1, 0.5), (2, 0.8), (6, 1.0))
 _ENOUGH = 0.5  # effective share of the draws wanted, at which no more are proposed
 
+# glibc hands a fit's arrays back to the system, and faulting them in again takes a third of the
+# next fit's time. It stops doing so for any block smaller than one that it has seen freed.
+np.empty(3_000_000)
+
 
 class Resampled(NamedTuple):
     """Equally weighted draws, and how well the weights behaved."""

@@ -23,12 +23,12 @@ def test_a_hazard_of_ones_own_gets_a_whole_fit(tmp_path):
 
 
 def test_a_built_model_can_be_extended():
-    population = samples.area(2000)
-    with ble.models.LifeTable().build(population) as model:
-        pm.Normal("survey", model["e0"], 0.3, observed=76.0)
+    population = samples.herd()
+    with ble.models.Cohort().build(population) as model:
+        pm.Normal("survey", model["e0"], 0.02, observed=5.4)
     fit = ble.estimate(population, model, seed=1)
     assert fit.diagnostics.r_hat < 1.02
-    assert np.median(fit.draws()) == pytest.approx(76, abs=0.3)
+    assert np.median(fit.draws()) == pytest.approx(5.4, abs=0.02)
 
 
 def test_a_model_without_e0_or_mx_is_refused():

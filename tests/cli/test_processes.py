@@ -1,0 +1,71 @@
+"""What only a whole process shows: its imports, its death, and its home."""
+
+import os
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
+
+import pandas as pd
+import pytest
+
+import bayes_le as ble
+from bayes_le.data import example_path
+from tests import samples
+
+COMMAND = [sys.executable, "-m", "bayes_le"]
+
+
+@pytest.mark.parametrize("arguments", ["--help", "life-table", "rao-carey", "compare"])
+def test_pymc_is_imported_only_for_nuts(arguments):
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], arguments, example_path()]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "bayes_le.cli.app" in imported
+    assert not imported & {"pymc", "pytensor", "nutpie"}
+
+
+def finished(checkpoint):
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(f"{checkpoint.as_uri()}?mode=ro", uri=True)) as database,
+    ):
+        return database.execute("SELECT count(*) FROM answers").fetchone()[0]
+    return 0
+
+
+def test_a_killed_command_resumes(tmp_path):
+    areas = samples.areas(200)
+    pd.concat(one.to_frame() for one in areas.values()).to_csv(tmp_path / "in.csv", index=False)
+    command = [*COMMAND, "estimate", "in.csv", "-o", "out.csv", "--seed", "1", "--workers", "2"]
+    with subprocess.Popen(command, cwd=tmp_path) as first:
+        while first.poll() is None and not finished(tmp_path / ".out.csv.checkpoint"):
+            time.sleep(0.02)
+        first.kill()
+    assert first.returncode == -signal.SIGKILL
+    assert not (tmp_path / "out.csv").exists()
+
+    second = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "Resuming" in second.stderr
+    assert {path.name for path in tmp_path.iterdir()} == {"in.csv", "out.csv"}
+    found = pd.read_csv(tmp_path / "out.csv")
+    assert set(found.status) == {"ok"}
+    first_few = ble.estimate(samples.areas(5), seed=1).to_frame()
+    assert found.e0[:5].tolist() == pytest.approx(first_few.e0, rel=1e-9)
+
+
+def test_two_processes_compile_at_once_without_a_home(tmp_path):
+    # Nobody, not even root, can make a folder under a file.
+    (tmp_path / "file").touch()
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(("PYTENSOR", "XDG", "NUMBA"))}
+    environment = kept | {"HOME": str(tmp_path / "file/home"), "TMPDIR": str(tmp_path)}
+    totals = "--population 1000 --births 10:20 --infant-deaths 1 --model rao-carey --exact"
+    command = [*COMMAND, *f"estimate {totals} --method nuts --seed 1 --format csv".split()]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    both = [subprocess.Popen(command, cwd=tmp_path, env=environment, **pipes) for _ in range(2)]
+    (first, errors), (second, more) = (process.communicate() for process in both)
+    assert first.endswith("rao-carey,nuts,ok\n"), errors
+    assert second == first, more
+    assert list(tmp_path.glob("bayes_le-*/compiledir*"))
