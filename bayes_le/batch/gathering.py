@@ -37,10 +37,10 @@ _BLANK = {
 }
 
 
-def check_names(populations: Populations, kind: str) -> None:
-    """Refuse a naming column that an output column would hide."""
+def check_names(populations: Populations, kind: str, *others: str) -> None:
+    """Refuse a naming column that an output column would hide; `others` are any further ones."""
     for name in populations.by:
-        if name in _BLANK[kind]:
+        if name in (*_BLANK[kind], *others):
             raise InputError(f"The result has a column {name} of its own; rename the data's.")
 
 
@@ -49,7 +49,6 @@ def gather(
     answers: Mapping[Key, Answer],
     kind: str,
     options: Options,
-    pool: str | None = None,
 ) -> Batch:
     """The batch, in the data's order, with a row for those too that could not be read."""
     ordered = [
@@ -64,7 +63,6 @@ def gather(
         recorded_options(options),
         tuple(dict.fromkeys([*populations.notes, *_said(answered, "assumptions")])),
         tuple(_said(answered, "warnings")),
-        pool,
     )
     frame = pd.DataFrame(rows, columns=list(_BLANK[kind]))
     return Batch(populations, frame, _posterior(ordered, kind), record)

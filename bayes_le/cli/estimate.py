@@ -1,5 +1,6 @@
 """`bayes-le estimate`."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from bayes_le.cli.beliefs import Beliefs, ModelMaker
@@ -40,8 +41,18 @@ def estimate(
     if model is not None:
         named_model(model)
     maker = ModelMaker(model, beliefs.settings(reading.births_range))
-    data = reading.read()
+    data = (reading if pool is None else _naming(reading, pool)).read()
     if by_age and hasattr(data, "by"):
         raise InputError("--by-age gives one population's table; choose it with --where.")
     result = estimation.estimate(data, maker, pool=pool, **sampling.options(writing))
     sampling.deliver(result, writing, result.life_table() if by_age else None)
+
+
+def _naming(reading: Reading, pool: str) -> Reading:
+    """With the pooled column among those of `--by`, if that was given without it."""
+    from bayes_le.data.readers.headings import column_id
+
+    named = {column_id(name.strip()) for text in reading.by or [] for name in text.split(",")}
+    if not reading.by or column_id(pool) in named:
+        return reading
+    return replace(reading, by=[pool, *reading.by])

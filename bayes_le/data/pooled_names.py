@@ -61,6 +61,17 @@ def roles(populations: Populations, area: str) -> Roles:
     return Roles((own, *twins), year, others)
 
 
+def unnamed_area(populations: Populations) -> str:
+    """The column of areas, where the user has not said which it is and there is no doubt."""
+    from bayes_le.data.readers.headings import column_id
+
+    names = [name for name in populations.by if column_id(name) not in ("sex", "year")]
+    names = names or list(populations.by)
+    if len(names) > len(roles(populations, names[0]).area):
+        raise InputError(f"Say which column holds the areas, with among: {listed(names)}.")
+    return names[0]
+
+
 def periods(labels: Iterable[str]) -> dict[str, Period]:
     """The years that each label spans. Refuses labels that are no dates, and any that overlap."""
     found = {}

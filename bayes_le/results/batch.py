@@ -11,7 +11,9 @@ import xarray as xr
 
 from bayes_le.data import Populations
 from bayes_le.demography.backend import Array
+from bayes_le.errors import InputError
 from bayes_le.results import storage
+from bayes_le.results.contrasts import Contrasts
 from bayes_le.results.fit import flat_draws
 from bayes_le.results.intervals import interval_columns
 from bayes_le.results.record import package_versions
@@ -29,10 +31,11 @@ class BatchRecord:
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     pool: str | None = None
+    scales: list[dict[str, Any]] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=package_versions)
 
 
-class Batch(Shown):
+class Batch(Contrasts, Shown):
     """One row for each population, from `estimate` or `compare`, with draws to contrast them.
 
     Attributes:
@@ -47,9 +50,10 @@ class Batch(Shown):
         rows: pd.DataFrame,
         posterior: xr.Dataset,
         record: BatchRecord,
+        survival: xr.Dataset | None = None,
     ) -> None:
         self.populations, self.posterior = populations, posterior
-        self._rows, self._record = rows, record
+        self._rows, self._record, self._survival = rows, record, survival
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -112,6 +116,8 @@ class Batch(Shown):
             for name in (str(name) for name in self.posterior if f"{name}_lower" in rows):
                 limits = interval_columns(name, self.draws(name).astype(float), level)
                 rows = rows.assign(**{k: v for k, v in limits.items() if k != name})
+            if "rank" in rows:
+                rows = rows.assign(**self.ranks(level=level)[["rank_lower", "rank_upper"]])
         return pd.concat([names, rows], axis=1)
 
     def summary(self, level: float | None = None) -> pd.DataFrame:
@@ -119,7 +125,16 @@ class Batch(Shown):
         frame = self.to_frame(level).set_index(list(self.by))
         ends = ("", "_lower", "_upper")
         shown = [f"{k}{end}" for k in self._rows if f"{k}_lower" in frame for end in ends]
-        return frame[[*shown, "status"]]
+        return frame[[*shown, *frame.columns.intersection(["p_below_average"]), "status"]]
+
+    def scales(self) -> pd.DataFrame:
+        """How alike each pool's areas are: the smaller a scale, the more is borrowed.
+
+        Most are standard deviations of log death rates, so 0.08 is 8%. The interval is at `level`.
+        """
+        if self.pool is None:
+            raise InputError("Only a pooled batch has scales: use estimate(data, pool=...).")
+        return pd.DataFrame(self._record.scales)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write one netCDF file, which `bayes_le.load` opens."""
@@ -127,6 +142,8 @@ class Batch(Shown):
         rows = {str(k): ("population", _storable(column)) for k, column in self._rows.items()}
         record = asdict(self._record) | {"populations": described, "columns": list(rows)}
         groups = {"posterior": self.posterior, "rows": xr.Dataset(rows), "data": data}
+        if self._survival is not None:
+            groups["survival"] = self._survival
         return storage.write(path, storage.Stored("batch", record, groups))
 
     @classmethod
@@ -135,7 +152,8 @@ class Batch(Shown):
         populations = unpack(record.pop("populations"), groups.get("data", xr.Dataset()))
         rows = pd.DataFrame({k: groups["rows"][k].to_numpy() for k in record.pop("columns")})
         sentences: Mapping[str, Any] = {k: tuple(record[k]) for k in ("assumptions", "warnings")}
-        return cls(populations, rows, groups["posterior"], BatchRecord(**{**record, **sentences}))
+        described = BatchRecord(**{**record, **sentences})
+        return cls(populations, rows, groups["posterior"], described, groups.get("survival"))
 
 
 def _storable(column: pd.Series) -> Array:

@@ -1,0 +1,144 @@
+"""Which populations are pooled together, and where each lies by area and year."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_le.data import Population, Populations
+from bayes_le.data.pooled_names import periods, roles
+from bayes_le.data.populations import Key
+from bayes_le.demography import AgeGrid
+from bayes_le.demography.backend import Array
+from bayes_le.errors import InputError
+from bayes_le.models.base import Model, bind
+from bayes_le.models.life_table import LifeTable
+
+
+class Member(NamedTuple):
+    """One population of a pool. `program` is its own life table, which has checked its data."""
+
+    key: Key
+    area: str
+    year: str
+    time: float
+    population: Population
+    program: Any
+
+
+class Panel:
+    """Populations on one age grid. They are sorted, so that the order of rows changes nothing."""
+
+    def __init__(self, labels: dict[str, str], members: Sequence[Member]) -> None:
+        self.labels = labels
+        self.members = sorted(members, key=lambda member: (member.area, member.time))
+        self.ages = members[0].population.ages
+        self.areas = sorted({member.area for member in members})
+        times, self.years = zip(*sorted({(m.time, m.year) for m in members}), strict=True)
+        self.times = np.array(times)
+        self.places = (
+            np.searchsorted(self.areas, [member.area for member in self.members]),
+            np.searchsorted(self.times, [member.time for member in self.members]),
+        )
+
+    def spread(self, values: Sequence[Array]) -> Array:
+        """One array a member, laid out by area and year, with zeros where there is no member."""
+        given = np.array(values)
+        full = np.zeros((len(self.areas), len(self.years), *given.shape[1:]), given.dtype)
+        full[self.places] = given
+        return full
+
+
+class Split(NamedTuple):
+    """The pools, why each population that is in none was refused, and reasons for doubt."""
+
+    panels: list[Panel]
+    refusals: dict[Key, str]
+    warnings: list[str]
+
+
+def several(found: Population | Populations, pool: str) -> Populations:
+    """The data, if there are several populations to pool."""
+    if not isinstance(found, Populations):
+        raise InputError(
+            f"The data hold one population, so there is nothing to pool by {pool!r}. Pooling "
+            "needs a column that names several areas, each with its deaths and population by age."
+        )
+    return found
+
+
+def split(populations: Populations, pool: str, model_for: Callable[[Population], Model]) -> Split:
+    """A pool for each combination of the naming columns other than the area and the year."""
+    columns, found = roles(populations, pool), Split([], {}, [])
+    area, year, others = columns
+    times = {"": 0.0}
+    if year is not None:
+        try:
+            spans = periods(sorted({key[year] for key in populations}))
+            times = {label: (first + last) / 2 for label, (first, last) in spans.items()}
+            area = tuple(at for at in area if at != year)
+        except InputError as error:
+            if year in area:
+                raise InputError(f"Cannot smooth over {pool}: {error}.") from None
+            found.warnings.append(f"Each {populations.by[year]} was pooled by itself: {error}.")
+            year, others = None, (*others, year)
+    groups: dict[Key, dict[Key, Population]] = defaultdict(dict)
+    for key, population in populations.items():
+        groups[tuple(key[at] for at in others)][key] = population
+    for values, group in sorted(groups.items()):
+        grids = Counter(population.ages for population in group.values())
+        usual = min(grids, key=lambda ages: (-grids[ages], len(ages), ages.bounds))
+        alike = defaultdict(list)
+        for key, given in group.items():
+            try:
+                population = _on_grid(given, usual)
+                program = _program(model_for(population), population)
+            except InputError as error:
+                found.refusals[key] = str(error)
+                continue
+            name, when = ", ".join(key[at] for at in area), "" if year is None else key[year]
+            kind = population.ages.bounds, population.species, population.unit
+            alike[kind].append(Member(key, name, when, times[when], population, program))
+        labels = {populations.by[at]: value for at, value in zip(others, values, strict=True)}
+        for kind, members in sorted(alike.items()):
+            found.panels.append(Panel(labels, members))
+            if len(alike) > 1 and kind[0] != usual.bounds:
+                for member in members:
+                    member.program.warnings.append(
+                        "Its age groups are not those of most areas, so it borrows only from "
+                        "areas with the same groups. Put all on one grid to pool them all."
+                    )
+    return found
+
+
+def _on_grid(population: Population, ages: AgeGrid) -> Population:
+    """In the pool's age groups, if its own add up to them and nothing of it is lost."""
+    own = population.ages.bounds
+    nests = set(ages.bounds) < set(own) and (own[0], own[-1]) == (ages.bounds[0], ages.end)
+    if not nests or population.ax is not None:
+        return population
+    wider = population.collapse(ages)
+    note = f"Ages were added into the {len(ages)} groups that most areas have."
+    return wider.replace(notes=(*wider.notes, note))
+
+
+def _program(model: Model, population: Population) -> Any:
+    if not isinstance(model, LifeTable):
+        raise InputError(
+            f"Only the life-table model can be pooled, not {model.name}. It needs deaths and "
+            "population by age."
+        )
+    for name in ("overdispersion", "coverage_by_age"):
+        value = getattr(model, name)
+        if not (isinstance(value, int | float) and value == 0):
+            raise InputError(
+                f"A pooled model cannot tell {name} from the scatter that it learns between areas "
+                f"and ages. Leave out {name}, or do not pool."
+            )
+    if population.deaths is None or not np.isnan(population.deaths).all():
+        return bind(model, population)
+    # Every cell is suppressed. That is too little for a fit of its own, and enough in a pool.
+    program: Any = bind(model, population.replace(deaths=np.zeros(len(population.ages))))
+    program.deaths = population.deaths
+    return program
