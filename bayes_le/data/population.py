@@ -1,6 +1,5 @@
 """One validated population."""
 
-import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
@@ -218,34 +217,16 @@ class Population:
 
     def to_xarray(self) -> "xr.Dataset":
         """A Dataset along `age` (lower bounds) that holds everything, and that netCDF can store."""
-        import xarray as xr
+        from bayes_le.data.datasets import to_dataset
 
-        variables: dict[str, Any] = {
-            name: (("age", "bound")[: values.ndim], values.copy())
-            for name, values in self._columns().items()
-        }
-        return xr.Dataset(
-            variables | self._scalars(),
-            coords={"age": self.ages.lower, "age_end": ("age", list(self.ages.bounds[1:]))},
-            attrs={
-                "sex": self.sex,
-                "species": self.species,
-                "unit": self.unit,
-                "labels": json.dumps(self.labels),
-                "notes": json.dumps(self.notes),
-            },
-        )
+        return to_dataset(self)
 
     @classmethod
     def from_xarray(cls, dataset: "xr.Dataset") -> "Population":
         """The population that `to_xarray` stored."""
-        if "age_end" not in dataset.coords or "notes" not in dataset.attrs:
-            raise InputError("This Dataset was not made by Population.to_xarray; give it to read.")
-        names = (*BY_AGE, "deaths_bounds", *SCALARS)
-        values: dict[str, Any] = {name: dataset[name].values for name in names if name in dataset}
-        values |= {name: str(dataset.attrs[name]) for name in ("sex", "species", "unit")}
-        values |= {name: json.loads(dataset.attrs[name]) for name in ("labels", "notes")}
-        return cls(age=AgeGrid(dataset["age"].values, dataset["age_end"].values[-1]), **values)
+        from bayes_le.data.datasets import stored_arguments
+
+        return cls(**stored_arguments(dataset))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Population):

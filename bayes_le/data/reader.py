@@ -46,8 +46,8 @@ def read(
     Every assumption is in the result's `notes`.
 
     Args:
-        *sources: Paths, `-` for standard input, open files, DataFrames, xarray Datasets, or a
-            `Population` or `Populations`. Several are joined on age and the naming columns.
+        *sources: Paths, `-` for standard input, open files, DataFrames or xarray Datasets;
+            several are joined on age and the naming columns. Or populations already made.
         by: The columns that name a population. They are found if not given.
         where: The values to keep, as in `{"region": ["North", "South"], "year": "2010:2014"}`.
             A span of years becomes one period, unless `by` names the year.

@@ -7,6 +7,7 @@ import sys
 import traceback
 import warnings
 
+import pytest
 from hypothesis import HealthCheck, Phase, seed, settings
 
 EXAMPLES = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000
@@ -32,7 +33,7 @@ def main():
         if name.startswith("test_"):
             try:
                 seed(SEED)(test)()
-            except Exception:
+            except (Exception, pytest.fail.Exception):
                 failed = True
                 traceback.print_exc(limit=-3)
             else:

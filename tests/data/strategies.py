@@ -133,7 +133,13 @@ def saved_tables(draw):
     return gzip.compress(content, mtime=0) if draw(st.booleans()) else content, bounds, areas
 
 
+_HMD = [
+    (agency_files.hmd("Population size (abridged)", {2018: PEOPLE, 2019: PEOPLE}), "   "),
+    (agency_files.hmd("Deaths (period 5x1)", {2018: DEATHS}), "   "),
+    (agency_files.hmd_births({2018: 12_000, 2019: 12_000}), "   "),
+]
 _SOUND = [
+    *_HMD,
     (TIDY, ","),
     (
         text(
@@ -155,9 +161,6 @@ _SOUND = [
     ("age,census_2000,census_2010\n0,10,11\n1-4,40,41\n5+,500,510\n", ","),
     ("cage,age,deaths\na,1.5,3\na,2.5,4\na,4.5,1\nb,0.5,2\nb,1.5,2\n", ","),
     (",0,1,2,3,4+\ndeaths,1,2,3,4,5\npopulation,9,9,9,9,9\n", ","),
-    (agency_files.hmd("Population size (abridged)", {2018: PEOPLE, 2019: PEOPLE}), "   "),
-    (agency_files.hmd("Deaths (period 5x1)", {2018: DEATHS}), "   "),
-    (agency_files.hmd_births({2018: 12_000, 2019: 12_000}), "   "),
     (agency_files.wpp("Pop", PEOPLE), ","),
     (agency_files.wonder(), "\t"),
     (agency_files.eurostat_tsv(PEOPLE, [2019]), "\t"),
@@ -167,9 +170,8 @@ _SOUND = [
 
 
 @st.composite
-def damaged_tables(draw):
+def _damaged(draw, content, separator):
     """A sound file with a few cells, rows or columns changed, doubled or lost."""
-    content, separator = draw(st.sampled_from(_SOUND))
     rows = [line.split(separator) for line in content.splitlines()]
     for _ in range(draw(st.integers(0, 3))):
         row = draw(st.integers(0, 3) | st.integers(0, 60)) % len(rows)
@@ -190,6 +192,11 @@ def damaged_tables(draw):
                 rows = rows[: row + 1]
     return "\n".join(map(separator.join, rows))
 
+
+_one = st.sampled_from(_SOUND).flatmap(lambda sound: _damaged(*sound))
+damaged_files = st.one_of(
+    st.tuples(_one), st.tuples(_one, _one), st.tuples(*(_damaged(*sound) for sound in _HMD))
+)
 
 options = st.lists(
     st.sampled_from(

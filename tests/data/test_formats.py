@@ -35,15 +35,16 @@ FRAME = pd.DataFrame(ROWS, columns=HEADINGS)
 
 def zipped(members):
     out = io.BytesIO()
-    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(out, "w") as archive:
         for name, content in members.items():
-            archive.writestr(name, content)
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return out.getvalue()
 
 
 def xlsx(**sheets):
     out = io.BytesIO()
     with xlsxwriter.Workbook(out, {"default_date_format": "d-mmm"}) as book:
+        book.set_properties({"created": datetime.datetime(2020, 1, 1)})
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             for number, row in enumerate(rows):
@@ -83,7 +84,7 @@ FORMS = {
     "R row names": '"age" "deaths" "population"\n'
     + "".join('"{}" "{}" {} {}\n'.format(n, *row) for n, row in enumerate(ROWS, 1)),
     "pandas index": FRAME.to_csv(),
-    "gzip": gzip.compress(TIDY.encode()),
+    "gzip": gzip.compress(TIDY.encode(), mtime=0),
     "zip": zipped({"table.csv": TIDY}),
     "xlsx": xlsx(Notes=[["About these figures"]], Data=[["A title"], [], HEADINGS, *ROWS]),
     "gzipped xlsx": gzip.compress(xlsx(Data=[HEADINGS, *ROWS])),
@@ -116,6 +117,7 @@ FORMS = {
         ["age", "deaths", "population (thousands)"],
         *([a, d, f"{p / 1000:.4f}"] for a, d, p in ROWS),
     ],
+    "millions": [["age", "deaths", "Population, millions"], *([a, d, p / 1e6] for a, d, p in ROWS)],
     "thousands in the title": [
         ["Population in thousands"],
         HEADINGS,
@@ -251,6 +253,8 @@ def test_numeric_codes_of_a_frame_stay_as_they_print():
         (b"", "is empty"),
         ("age,deaths,population\n", "no rows"),
         (ROWS, "no headings"),
+        ([["age", "Death rate (%)"], ["0", 1], ["1+", 2]], "could be a death rate"),
+        (TIDY.replace("population", "population share"), "unless that is 'population share'"),
         ('[{"age": 0}]', "is JSON"),
         ("<html></html>", "web page"),
         (b"%PDF-1.7", "a PDF"),

@@ -180,3 +180,30 @@ def test_options_apply_to_populations_already_read():
     one = read(many, where={"area": "B"}, births=24_000)
     assert_clean(one, 2)
     assert one.births == 24_000
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"sum_over": "year", "years": 1}, "added make 3"),
+        ({"sum_over": "year", "where": {"year": "2019,2021"}}, "consecutive"),
+        ({"where": {"year": "2019:2022"}}, "nothing for 2022"),
+    ],
+)
+def test_a_period_is_whole_and_has_its_own_length(options, cause):
+    with pytest.raises(InputError, match=cause):
+        parse(stacked("year", **{"2019": 1, "2020": 1, "2021": 1}), **options)
+
+
+def test_a_file_that_where_cannot_reach_is_named():
+    people = [["age", "population"], *zip(AGES, PEOPLE, strict=True)]
+    one = parse(by_area("deaths", DEATHS, "AB"), people, where={"area": "A"})
+    assert "has no column area, and was taken to be for A" in said(one)
+
+
+def test_a_file_for_each_sex(tmp_path):
+    for role, counts in (("deaths", DEATHS), ("population", PEOPLE)):
+        for sex, times in (("female", 1), ("male", 2)):
+            rows = [[age, times * count] for age, count in zip(AGES, counts, strict=True)]
+            (tmp_path / f"{role}_{sex}.csv").write_text(text([["age", role], *rows]))
+    assert_clean(read(*tmp_path.iterdir())["male"], 2)

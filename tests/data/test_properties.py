@@ -3,14 +3,15 @@
 from contextlib import suppress
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from bayes_le.data import Population, Populations
 from bayes_le.errors import InputError
-from tests.data.strategies import damaged_tables, labelled_grids, labels, options, saved_tables
+from tests.data.strategies import damaged_files, labelled_grids, labels, options, saved_tables
 from tests.data.tables import parse
+from tests.data.test_formats import FORMS
 
 pytestmark = pytest.mark.filterwarnings("error")
 patient = settings(suppress_health_check=list(HealthCheck))
@@ -29,8 +30,11 @@ def test_labels_give_the_bounds_they_were_made_from(case):
 
 @given(labelled_grids(), st.integers(1, 20))
 def test_a_lost_group_is_always_noticed(case, position):
-    ages, _ = case
-    del ages[1 + position % (len(ages) - 2)]
+    ages, bounds = case
+    lost = 1 + position % (len(ages) - 2)
+    # Without `11-12`, the labels `1-11` and `12+` are sound in their own right.
+    assume(bounds[lost + 1] - bounds[lost] > 1)
+    del ages[lost]
     with pytest.raises(InputError):
         grid(ages)
 
@@ -59,7 +63,21 @@ def test_a_table_is_read_exactly_however_it_was_saved(case):
 
 
 @patient
-@given(st.lists(damaged_tables(), min_size=1, max_size=2), options)
+@given(damaged_files, options)
 def test_damaged_tables_give_populations_or_a_refusal(contents, chosen):
     with suppress(InputError):
         assert isinstance(parse(*contents, **chosen), Population | Populations)
+
+
+@patient
+@given(
+    st.sampled_from(["gzip", "zip", "xlsx", "xls", "ods", "parquet", "utf-16"]),
+    st.lists(st.tuples(st.floats(0, 1), st.binary(max_size=2)), min_size=1, max_size=3),
+)
+def test_damaged_bytes_give_populations_or_a_refusal(form, changes):
+    content = bytearray(FORMS[form])
+    for place, written in changes:
+        start = int(place * len(content))
+        content[start : start + 1] = written
+    with suppress(InputError):
+        assert isinstance(parse(bytes(content)), Population | Populations)

@@ -9,7 +9,15 @@ from bayes_le.data.age_groups import Groups
 from bayes_le.data.conventions import OLDEST_HUMAN
 from bayes_le.data.population import Population
 from bayes_le.data.readers.frame import Frame
-from bayes_le.data.readers.headings import MEASURES, POPULATIONS, Roles, column_id, is_called, shown
+from bayes_le.data.readers.headings import (
+    MEASURES,
+    POPULATIONS,
+    Roles,
+    column_id,
+    is_called,
+    parse_heading,
+    shown,
+)
 from bayes_le.data.readers.numbers import NUMBER_LIKE, Numbers, read_numbers
 from bayes_le.data.readers.options import Options
 from bayes_le.data.readers.periods import parse_span
@@ -51,7 +59,8 @@ def check_columns(
             continue
         figures = read_numbers(name, frame.lines, {name: ("", column)}, "point", None)[name].values
         numbered = (np.diff(figures) == 1).all()
-        if not (numbered or are_survivors(figures, died)) and np.mean(~(figures < died)) > 0.8:
+        larger = np.mean(~(figures < died)) > 0.8 and not (numbered or are_survivors(figures, died))
+        if larger or parse_heading(name).role in POPULATIONS:
             raise InputError(
                 f"{frame.name} has deaths and no population, unless that is {shown(name)!r}. Say "
                 f"--column 'population={shown(name)}' (or exposure=), or read the deaths alone "

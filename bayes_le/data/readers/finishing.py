@@ -22,6 +22,12 @@ def finish(
     assert part.groups is not None
     columns, notes = dict(part.columns), [*notes, *part.notes]
     arguments: dict[str, Any] = {k: v for k, v in part.scalars.items() if k in SCALARS} | facts
+    added = part.scalars.get("years", 1)
+    if "year" in part.members and abs(facts.get("years", added) - added) >= 1:
+        raise InputError(
+            f"--years is {facts['years']:g}, and the years that were added make {added:g}. "
+            "Leave --years out."
+        )
     if "year_start" in part.scalars and "years" not in facts and "years" in arguments:
         notes.append(
             f"The two counts were taken to be {arguments['years']:g} years apart; give --years "

@@ -60,6 +60,7 @@ _MONTH_DAYS = {
 }
 _YEAR = r"(?<![\d.])(1[6-9]\d\d|2[01]\d\d)(?: ?[-/] ?(?:\d{4}|\d\d))?(?![\d])(?:\.0+)?"
 _PER = r"(?:per|/) ?(10*(?:[, .]?000)*)(k?)\b"
+_MILLIONS = r"(?<!per )\bmillions?\b"
 _THOUSANDS = r"(in )?\b(thousands?|tausend|milliers|miles|x? ?1[, .]?000s?|000s?)\b"
 
 
@@ -154,7 +155,8 @@ def _parse_line(line: str) -> Heading:
     line = re.sub("[¹²³⁰-⁹*†]|\\[(note )?\\d+\\]", "", line).strip()
     if re.fullmatch(r"n?L\(?x\)?", line):
         return Heading(rest="Lx")
-    if role := _ROLE_OF.get(compact(line)):
+    share = "%" in line or "‰" in line
+    if not share and (role := _ROLE_OF.get(compact(line))):
         return Heading(role)
     text = plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", line))
     scale = 1.0
@@ -163,6 +165,8 @@ def _parse_line(line: str) -> Heading:
         text = text.replace(per[0], " ")
     elif re.search(_THOUSANDS, text):
         scale, text = 1000, re.sub(_THOUSANDS, " ", text)
+    elif re.search(_MILLIONS, text):
+        scale, text = 1e6, re.sub(_MILLIONS, " ", text)
     moment = ""
     for name, pattern in _MONTH_DAYS.items():
         if re.search(pattern, text):
@@ -178,7 +182,7 @@ def _parse_line(line: str) -> Heading:
     rest = [] if role else words
     if role is None and len(found := [w for w in words if _ROLE_OF.get(w) in MEASURES]) == 1:
         role, rest = _ROLE_OF[found[0]], [word for word in words if word != found[0]]
-    if (scale < 1 and role not in ("mx", "qx")) or "%" in text:
+    if (scale < 1 and role not in ("mx", "qx")) or share:
         role, rest = None, ["rate"]
     sex = (sex_named(sexes[0]) or "") if sexes else ""
     period = year[0].removesuffix(".0").replace(" ", "") if year else ""

@@ -55,7 +55,7 @@ def _are_dates(frame: Frame, name: str) -> bool:
 
 
 def _scaled_by_title(frame: Frame, roles: Roles) -> Roles:
-    if any(heading.scale == 1000 for heading in roles.values()):
+    if any(heading.scale > 1 for heading in roles.values()):
         return roles
     said = measure_in(frame.title)
     counts = {h.role for h in roles.values()} & set(COUNTS)

@@ -47,12 +47,16 @@ def select(
     where = {column_named(tables, name, "--where"): v for name, v in options.where.items()}
     span = _span(tables, where, summed, by, options)
     for key, wanted in where.items():
+        notes += [
+            f"{table.name} has no column {key}, and was taken to be for {listed(wanted)}."
+            for table in tables
+            if key not in table.text
+        ]
         if not (span and key == "year"):
             tables = [_where(table, key, wanted) for table in tables]
     if span:
         tables = [_in_span(table, span) for table in tables]
-        if any(map(is_count, tables)):
-            notes.append(f"The period runs from the start of {span[0]} to the end of {span[1]}.")
+        notes.append(f"The years {span[0]} to {span[1]} were taken as one period.")
     tables = _by_sex(tables, options, by, notes)
     for key in summed:
         if key != "year":
@@ -83,6 +87,8 @@ def _span(
         if not common or not all(year.isdecimal() and len(year) == 4 for year in common):
             raise InputError("Only calendar years such as 2015, in every file, can be added.")
         span = int(min(common)), int(max(common))
+        if asked and len(common) <= span[1] - span[0]:
+            raise InputError(f"Only consecutive years can be added, not {listed(sorted(common))}.")
     if length in (None, 1) or not any(table.annual for table in dated):
         return span
     if span is None and len(asked) == 1 and asked[0].isdecimal() and length == int(length):

@@ -32,7 +32,7 @@ _NOT_TABLES = {
     b"[{": "JSON",
     b"[\n{": "JSON",
 }
-_DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError)
+_DAMAGE = (OSError, EOFError, ValueError, zlib.error, zipfile.BadZipFile, NotImplementedError)
 
 
 def sheets(source: Any, options: Options, notes: list[str]) -> list[Sheet]:
@@ -56,6 +56,8 @@ def sheets(source: Any, options: Options, notes: list[str]) -> list[Sheet]:
         with ExitStack() as stack:
             file = stack.enter_context(_open(name, source))
             return list(_sheets(name, _unpacked(name, file, stack), options, notes))
+    except InputError:
+        raise
     except FileNotFoundError:
         raise InputError(f"There is no file {name[:200]}.") from None
     except _DAMAGE as error:

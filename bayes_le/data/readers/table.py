@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from bayes_le.data.readers.cells import Column, Rows
-from bayes_le.data.readers.headings import column_id
+from bayes_le.data.readers.headings import column_id, sex_in
 from bayes_le.data.validation import Array
 
 
@@ -89,7 +90,11 @@ def _stacked(tables: list[Table]) -> Table:
         faults=Column.concat([table.faults for table in tables]),
         auxiliary=frozenset().union(*(table.auxiliary for table in tables)),
     )
-    if len(names) > 1 and "file" not in headings:
+    sexes = [sex_in(PurePath(table.name).name) or "" for table in tables]
+    if "sex" not in headings and sorted(sexes) == ["female", "male"]:
+        columns = [Column.constant(sex, len(t)) for sex, t in zip(sexes, tables, strict=True)]
+        stacked.text["sex"], headings["sex"] = Column.concat(columns), "sex"
+    elif len(names) > 1 and "file" not in headings:
         stacked.text["file"] = Column.concat([Column.constant(t.name, len(t)) for t in tables])
         headings["file"] = "file"
     return stacked

@@ -128,7 +128,9 @@ def _scale(frame: Frame, name: str, heading: Heading, options: Options) -> float
     counted = heading.role in (*COUNTS, "births", "infant_deaths", "annual_deaths")
     scale = max(heading.scale, frame.scale) if counted else 1
     if scale != 1:
-        frame.notes.append(f"{heading.role} in {frame.name} is in thousands, and was multiplied.")
+        frame.notes.append(
+            f"{heading.role} in {frame.name} was multiplied by {scale:,.0f}, its unit."
+        )
     return scale
 
 

@@ -98,6 +98,8 @@ def parquet_sheet(name: str, file: IO[bytes]) -> Sheet:
         sizes = (about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         check_limit(f"{name}, unpacked,", "bytes", sum(sizes))
         frame = parquet.read().to_pandas()
+    except InputError:
+        raise
     except (pa.ArrowException, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{name} is not a Parquet file that can be read: {error}") from None
     return frame_sheet(name, frame)

@@ -38,6 +38,8 @@ def read(sheet: Sheet) -> Frame | None:
     frame = frame_under(sheet, row)
     year = next(iter(frame.columns))
     frame.age = next((name for name in frame.columns if name.lower() == "age"), None)
+    if frame.age is None and content != "births":
+        raise InputError(f"{sheet.name} is an HMD file of {content} with no Age column.")
     frame.title, frame.measure = "", _MEASURES[content]
     frame.moment = "start" if content == "population size" else ""
     frame.whole_lives = True

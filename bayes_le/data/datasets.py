@@ -1,0 +1,43 @@
+"""A population as an xarray Dataset that netCDF can store, and back."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from bayes_le.data.validation import BY_AGE, SCALARS
+from bayes_le.demography.ages import AgeGrid
+from bayes_le.errors import InputError
+
+if TYPE_CHECKING:
+    from bayes_le.data.population import Population
+
+
+def to_dataset(population: "Population") -> xr.Dataset:
+    """All that a population holds."""
+    variables: dict[str, Any] = {
+        name: (("age", "bound")[: values.ndim], values.copy())
+        for name, values in population._columns().items()
+    }
+    return xr.Dataset(
+        variables | population._scalars(),
+        coords={"age": population.ages.lower, "age_end": ("age", list(population.ages.bounds[1:]))},
+        attrs={
+            "sex": population.sex,
+            "species": population.species,
+            "unit": population.unit,
+            "labels": json.dumps(population.labels),
+            "notes": json.dumps(population.notes),
+        },
+    )
+
+
+def stored_arguments(dataset: xr.Dataset) -> dict[str, Any]:
+    """The arguments that make the population again."""
+    if "age_end" not in dataset.coords or "notes" not in dataset.attrs:
+        raise InputError("This Dataset was not made by Population.to_xarray; give it to read.")
+    names = (*BY_AGE, "deaths_bounds", *SCALARS)
+    values: dict[str, Any] = {name: dataset[name].values for name in names if name in dataset}
+    values |= {name: str(dataset.attrs[name]) for name in ("sex", "species", "unit")}
+    values |= {name: json.loads(dataset.attrs[name]) for name in ("labels", "notes")}
+    return values | {"age": AgeGrid(dataset["age"].values, dataset["age_end"].values[-1])}
