@@ -53,35 +53,33 @@ def required(windows):
 
 
 def further(windows):
-    """Other intervals, grids and knowledge. The UN's cases take every third window."""
+    """Other intervals, grids and knowledge, on evenly spaced samples of the windows."""
     un, hmd = both_sexes(windows, "wpp"), both_sexes(windows, "hmd")
-    some, annual = un[np.arange(0, len(un), 3)], yearly(windows)
+    some, few, annual = every(6, un), every(2, hmd), yearly(windows)
     return {
-        "UN, every third window": Case(some),
-        "UN, ten years": Case(chained(un, 2)),
-        "UN, fifteen years": Case(chained(un, 3)),
+        "UN, as it is": Case(some),
+        "UN, ten years": Case(every(2, chained(un, 2))),
+        "UN, fifteen years": Case(every(2, chained(un, 3))),
         "UN, five-year groups to 80+": Case(some, ages=AgeGrid(range(0, 81, 5))),
         "UN, ten-year groups to 60+": Case(some, ages=AgeGrid(range(0, 61, 10))),
-        "UN, ages 0 and 1+": Case(some, ages=AgeGrid([0, 1])),
         "UN, heaped": Case(heaped(some)),
         "UN, heaped and disturbed": Case(heaped(disturbed(some))),
-        "UN, one count, heaped": Case(heaped(some), one_count),
-        "UN, 20,000 people": Case(shrunk(some, 20_000)),
         "UN, 1,000 people": Case(shrunk(some, 1_000)),
         "UN, no births": Case(some, without("births")),
         "UN, no infant deaths": Case(some, without("infant_deaths")),
         "UN, counts alone": Case(some, without("births", "infant_deaths")),
         "UN, with net migration": Case(some, with_migration),
         "UN, with total deaths": Case(some, with_deaths),
+        "HMD, ten years": Case(chained(hmd, 2)),
+        "HMD, disturbed": Case(disturbed(few)),
+        "HMD, one count": Case(few, one_count),
         "HMD files, one year": Case(annual),
         "HMD files, three years": Case(chained(annual, 3)),
-        "HMD files, eight years": Case(chained(annual, 8)),
-        "HMD, ten years": Case(chained(hmd, 2)),
-        "HMD, disturbed": Case(disturbed(hmd)),
-        "HMD, one count": Case(hmd, one_count),
-        "HMD, counts alone": Case(hmd, without("births", "infant_deaths")),
-        "HMD, with total deaths": Case(hmd, with_deaths),
     }
+
+
+def every(step, windows):
+    return windows[np.arange(0, len(windows), step)]
 
 
 def both_sexes(windows, panel):

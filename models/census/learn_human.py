@@ -22,14 +22,19 @@ def learn(windows):
     return learned
 
 
-def write(name, learned):
-    """Ship coefficients as JSON with four significant figures, a vector a line."""
+def as_json(learned):
+    """Coefficients with four significant figures, a vector a line."""
 
     def rounded(array):
         return np.vectorize(lambda x: float(f"{x:.4g}"))(np.round(array, 6)).tolist()
 
     text = json.dumps(learned, indent=1, default=rounded)
-    text = re.sub(r"\[[^\[\]{}]*\]", lambda row: "".join(row[0].split()), text)
+    return re.sub(r"\[[^\[\]{}]*\]", lambda row: "".join(row[0].split()), text)
+
+
+def write(name, learned):
+    """Ship the coefficients."""
+    text = as_json(learned)
     path = Path(bayes_le.priors.__file__).parent / "coefficients" / f"{name}.json"
     path.write_text(text + "\n", encoding="utf-8")
     print(f"Wrote {path.name}, {len(text) / 1000:.0f} kB")

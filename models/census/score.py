@@ -17,9 +17,8 @@ from models.census.panels import FOLDS, load
 LEVEL = 0.9
 
 
-def fold_models(panels, folds):
+def fold_models(panels, residuals, folds):
     """For each fold, the model whose priors have not seen it."""
-    residuals = learn_census.cohort_residuals(panels)
     others = {fold: (panels.about.fold != fold).to_numpy() for fold in folds}
     return {
         fold: ble.models.Census(coefficients=learn_census.learn(panels[rows], residuals[rows]))
@@ -27,14 +26,16 @@ def fold_models(panels, folds):
     }
 
 
-def estimates(case, models, workers=1):
+def estimates(case, models, workers=1, **options):
     """The case's windows in the folds of `models`, each with its estimate and the truth."""
     about, populations, found = case.windows.about, list(case.populations()), []
     for fold, rows in about.groupby("fold").indices.items():
         if fold in models:
             batch = ble.Populations(populations[row] for row in rows)
             with warnings.catch_warnings(action="ignore", category=ble.BayesLEWarning):
-                fits = ble.estimate(batch, models[fold], level=LEVEL, seed=1, workers=workers)
+                fits = ble.estimate(
+                    batch, models[fold], level=LEVEL, seed=1, workers=workers, **options
+                )
             found.append(fits.to_frame().set_index(rows))
     return about.rename(columns={"e0": "truth"}).join(pd.concat(found), how="inner")
 
@@ -88,33 +89,39 @@ def show(title, table):
     print(f"\n{title}\n{table.round(2).to_string(na_rep='')}", flush=True)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--folds", type=int, nargs="+", default=range(FOLDS))
-    parser.add_argument("--workers", type=int)
-    options = parser.parse_args()
-    panels = load()
-    models = fold_models(panels, options.folds)
-
+def show_required(panels, models, workers):
     rows = {}
     for name, case in cases.required(panels).items():
-        own, found = report(name, case, panels, models, options.workers, compared=True)
+        own, found = report(name, case, panels, models, workers, compared=True)
         rows |= own
         show(f"{name}, by fold", found.groupby("fold").apply(summary))
         show(f"{name}, by stratum", strata(found))
     show("Beside other methods", pd.DataFrame(rows).T)
 
-    rows = {}
-    for name, case in cases.further(panels).items():
-        rows |= report(name, case, panels, models, options.workers, compared=False)[0]
-    show("Other inputs", pd.DataFrame(rows).T)
 
+def show_further(panels, models, workers):
     russia = cases.russia(panels)
     if (fold := russia.about.fold[0]) in models:
         found = estimates(cases.Case(russia), models)[["truth", "e0", "e0_lower", "e0_upper"]]
         for method, peer in peers.PEERS.items():
             found[method] = peer(panels[panels.about.fold != fold], russia)
         show("Russian males, from the censuses of 2002 and 2010", found)
+    for name, case in cases.further(panels).items():
+        rows, _ = report(name, case, panels, models, workers, compared=False)
+        show(name, pd.DataFrame(rows).T.droplevel(0))
+
+
+def main():
+    parts = {"required": show_required, "further": show_further}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--folds", type=int, nargs="+", default=range(FOLDS))
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    panels = load()
+    models = fold_models(panels, learn_census.cohort_residuals(panels), options.folds)
+    for part in options.parts:
+        parts[part](panels, models, options.workers)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from bayes_le.priors.values import number
 _LEAST_ERROR = 0.001
 _HAZARD_ERROR = 0.005  # of each cohort's cumulative hazard, from interpolating it
 _MISFIT = 1e-6  # tail probability under the kindest error
+_UPHEAVAL = 0.25  # log gain or loss of the typical cohort
 
 
 class Unexplained:
@@ -70,7 +71,8 @@ class Unexplained:
         best = np.argmax(chances)
         # Half the squared distance: only a gross misfit is worth a warning.
         distance = np.median(self.errors.log_heights[best] - terms[best])
-        if name == QUALITIES[-1].name or chdtrc(residuals.shape[1], distance) < _MISFIT:
+        misfits = name == QUALITIES[-1].name or chdtrc(residuals.shape[1], distance) < _MISFIT
+        if misfits or abs(np.median(residuals)) > _UPHEAVAL:
             population = program.population
             program.warnings.append(
                 "The second count is hard to reconcile with the first, so it says little of "
