@@ -33,7 +33,7 @@ def abridged(sentences: Sequence[str]) -> list[str]:
 def headline(result: Any) -> str:
     """The answer in a sentence or two, with a word of warning if its status is not ok."""
     if not isinstance(result, Fit | Comparison):
-        return _many_headline(Many(result), getattr(result, "pool", None))
+        return _many_headline(Many(result))
     answer = _fit_answer(result) if isinstance(result, Fit) else _comparison_answer(result)
     name = wording.name_of(result.population)
     doubt = "" if result.status == "ok" else " Do not rely on this result: see the warnings."
@@ -130,7 +130,7 @@ def _comparison_answer(comparison: Comparison) -> str:
     )
 
 
-def _many_headline(many: Many, pool: str | None) -> str:
+def _many_headline(many: Many) -> str:
     limits = limits_of(many.frame(), many.column)
     answered = int(np.isfinite(limits[0]).sum())
     if not answered:
@@ -140,6 +140,6 @@ def _many_headline(many: Many, pool: str | None) -> str:
         for row in (np.nanargmin(limits[0]), np.nanargmax(limits[0]))
     )
     subject = many.quantity if many.quantity.startswith("life") else f"the {many.quantity}"
-    pooled = f" pooled over {pool}" if pool else ""
+    pooled = f" pooled over {many.pool}" if many.pool else ""
     answer = f"Across {answered:,} populations{pooled}, {subject} runs from {low} to {high}."
     return (f"{capital(subject)} is {low}." if answered == 1 else answer) + many.doubts

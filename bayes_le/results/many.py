@@ -21,6 +21,7 @@ class Many:
 
     def __init__(self, source: Batch | Sequence[Comparison]) -> None:
         self._source = source
+        self.pool = source.pool if isinstance(source, Batch) else None
         if isinstance(source, Batch):
             self.level, self.is_compared = source.level, source.kind == "compare"
             self.names = [", ".join(key) for key in source.populations.order]

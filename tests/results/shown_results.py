@@ -56,6 +56,7 @@ _MAKERS = {
     "no deaths": lambda: ble.compare(ble.example("Niger").replace(deaths=None), seed=1),
     "list": lambda: [result("niger"), result("lucky")],
     "batch": _with_a_refusal,
+    "pooled": lambda: ble.estimate(samples.areas(6, 5000), pool="area", seed=1, workers=1),
     "compared batch": lambda: ble.compare(ble.example(), seed=1, workers=1, census=False),
     "sensitivity": lambda: ble.sensitivity(ble.example("Niger"), seed=1),
     "life tables": lambda: ble.life_table(ble.example()),

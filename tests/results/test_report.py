@@ -87,6 +87,12 @@ def test_the_section_on_the_data_agrees_with_the_warnings():
     assert "3 of 4 observations" in quality
 
 
+def test_a_pooled_batch_says_so_and_what_it_costs():
+    text = html.unescape(page("pooled"))
+    for words in ("pooled over area", "Pooled over area.", "towards the rest", "pool='area'"):
+        assert words in text
+
+
 def test_a_failed_check_leads_a_comparison():
     sound = result("niger")
     table = sound.fits["life_table"]

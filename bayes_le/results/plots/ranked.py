@@ -35,6 +35,8 @@ def ranked(
     ax.set_xlabel(f"{wording.capital(many.quantity)} ({canvas.plain(many.unit)})")
     title = f"{wording.capital(many.quantity)}, ranked"
     note = f"Medians and {wording.credible(level)}s. Where these overlap, the order is uncertain."
+    if many.pool:
+        note += f" Pooled over {many.pool}."
     if "Rao–Carey" in many.quantity:
         note += " This is life expectancy only in a stationary population."
     if len(names) > _MOST_NAMED:

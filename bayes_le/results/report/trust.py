@@ -24,6 +24,10 @@ _UNRELIABLE = "Do not rely on this result"
 _NO_EXPECTANCY = "This is the formula's value, not a life expectancy"
 _PASSED = "The checks passed, but the answer is only as good as its data"
 _WARNED = "Use with care"
+_POOLED = (
+    "Pooling draws each area towards the rest, the smallest most. That helps on average, but a "
+    "small area that is truly unlike the others will look more like them than it is."
+)
 _LIMITS = {
     "life-table": (
         "The life table cannot tell whether deaths or people were missed. Its interval allows "
@@ -105,7 +109,7 @@ def of_many(many: Many, warnings: Sequence[str]) -> Verdict:
     found: list[str] = []
     if many.is_compared:
         grade, title, found = _of_the_formula(many, grade)
-    reasons = [*grave, *found, *abridged(doubts), *_limits(models)]
+    reasons = [*grave, *found, *abridged(doubts), *[_POOLED] * bool(many.pool), *_limits(models)]
     if wrong.all():
         grade, title = "stop", "Do not rely on any of these results"
     elif "rao-carey" in models:
