@@ -81,7 +81,8 @@ def periods(labels: Iterable[str]) -> dict[str, Period]:
         first, last = int(match[1]), match[2] or match[1]
         found[label] = first, first + (int(last) - first) % 10 ** len(last)
     for earlier, later in pairwise(sorted(found, key=found.__getitem__)):
-        # The UN's 2010-2015 and 2015-2020 meet, and share no deaths.
-        if found[later][0] < found[earlier][1] or found[later] == found[earlier]:
+        first, last = found[earlier]
+        # The UN's 2010-2015 and 2015-2020 only meet: they run from mid-year to mid-year.
+        if found[later][0] < last + (last == first or (last - first) % 5 != 0):
             raise InputError(f"{earlier} and {later} overlap, and so share deaths")
     return found

@@ -105,7 +105,7 @@ class Batch(Contrasts, Shown):
         return len(self._rows)
 
     def draws(self, name: str | None = None) -> Array:
-        """Draws by populations: of `e0`, or for a comparison of `error`, unless another is named."""
+        """Draws by populations: of `e0`, or a comparison's `error`, unless another is named."""
         return flat_draws(self.posterior, name or ("e0" if self.kind == "estimate" else "error"))
 
     def to_frame(self, level: float | None = None) -> pd.DataFrame:

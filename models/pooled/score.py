@@ -61,7 +61,7 @@ def _checks(batches: list[ble.Batch]) -> dict[str, int]:
 def sweden(folder: Path, years: list[int], size: float = 2000, seed: int = 0) -> dict[str, float]:
     """Each county and sex thinned to `size` person-years, and scored against the rest of it."""
     path = folder / "small_area" / "sweden_counties_1968_2015.csv.gz"
-    frame, rng = pd.read_csv(path), np.random.default_rng(seed)
+    frame, rng = pd.read_csv(path, dtype={"age": str}), np.random.default_rng(seed)
     batches, samples, rests = [], [], []
     for year in years:
         counties = ble.read(frame[frame["year"] == year], by=["region", "sex"])

@@ -98,15 +98,17 @@ class Conditional:
         field, pulls = self.given(shared)
         chances, log_totals = self._areas(pulls)
         centre = self.with_areas(field, pulls * (chances @ self._spreads))
-        # What the quadratics miss, on average over the areas' own uncertainty.
-        spread = self.reference.spread
-        missed = (self.misfit(centre - spread) + self.misfit(centre + spread)).sum(axis=-1) / 2
         common = field * (self.pull.sum(axis=0) - 0.5 * self.weight.sum(axis=0) * field)
         hierarchy = self.hierarchy
         standard = (self.log_scales - hierarchy.log_scale_mean) / hierarchy.log_scale_sd
         prior = -0.5 * (standard @ standard + (shared**2).sum(axis=-1))
         prior += hierarchy.cells.constant(self.scatter)
-        return prior + common.sum(axis=(1, 2)) + log_totals.sum(axis=0) + missed
+        return prior + common.sum(axis=(1, 2)) + log_totals.sum(axis=0) + self.missed(centre)
+
+    def missed(self, centre: Array) -> Array:
+        """What the quadratics miss in all, on average over the areas' spread about `centre`."""
+        spread = self.reference.spread
+        return (self.misfit(centre - spread) + self.misfit(centre + spread)).sum(axis=-1) / 2
 
     def misfit(self, field: Array) -> Array:
         """Each area's log likelihood less its quadratic, at these departures from the prior."""

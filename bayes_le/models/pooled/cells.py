@@ -42,7 +42,7 @@ class Cells:
         self.log_exposure = np.log(np.where(exposure > 0, exposure, 1.0))
         self._distinct = np.unique(deaths[self.seen], return_counts=True)
         lower, upper = np.nan_to_num(limits[self.suppressed]).T[..., None]
-        self.total_deaths = self.deaths.sum() + lower.sum()
+        self.total_deaths = self.deaths.sum() + (lower + upper).sum() / 2
         self._counts = np.arange(np.ceil(upper.max(initial=0)) + 1)
         possible = (self._counts >= np.floor(lower)) & (self._counts <= np.ceil(upper))
         self._log_possible = np.where(possible, 0.0, -np.inf)
