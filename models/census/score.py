@@ -15,6 +15,8 @@ from models.census import cases, learn_census, peers
 from models.census.panels import FOLDS, load
 
 LEVEL = 0.9
+# For the further cases, many of which would each need a sampler compiled for one window.
+_QUICK = {"method": "laplace", "draws": 250}
 
 
 def fold_models(panels, residuals, folds):
@@ -71,9 +73,9 @@ def strata(found):
     return pd.DataFrame(rows).T
 
 
-def report(name, case, panels, models, workers, compared):
+def report(name, case, panels, models, compared, **options):
     """The rows of one case: the census model, and if `compared`, its peers."""
-    found, windows = estimates(case, models, workers), case.windows
+    found, windows = estimates(case, models, **options), case.windows
     checks = {"by NUTS": (found.method == "nuts").sum(), "not ok": (found.status != "ok").sum()}
     rows = {(name, "census"): pd.concat([summary(found), pd.Series(checks)])}
     for method, peer in peers.PEERS.items() if compared else ():
@@ -92,7 +94,7 @@ def show(title, table):
 def show_required(panels, models, workers):
     rows = {}
     for name, case in cases.required(panels).items():
-        own, found = report(name, case, panels, models, workers, compared=True)
+        own, found = report(name, case, panels, models, True, workers=workers)
         rows |= own
         show(f"{name}, by fold", found.groupby("fold").apply(summary))
         show(f"{name}, by stratum", strata(found))
@@ -107,7 +109,7 @@ def show_further(panels, models, workers):
             found[method] = peer(panels[panels.about.fold != fold], russia)
         show("Russian males, from the censuses of 2002 and 2010", found)
     for name, case in cases.further(panels).items():
-        rows, _ = report(name, case, panels, models, workers, compared=False)
+        rows, _ = report(name, case, panels, models, False, workers=workers, **_QUICK)
         show(name, pd.DataFrame(rows).T.droplevel(0))
 
 

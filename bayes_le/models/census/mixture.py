@@ -51,6 +51,12 @@ class Errors:
             heights[first : first + _BLOCK] = top + np.log(odds.sum(axis=0, dtype=float))
         return heights
 
+    def draw(self, rng: np.random.Generator, batch: tuple[int, ...]) -> Floats:
+        """Random errors."""
+        chosen = rng.choice(len(self.weights), batch, p=self.weights)
+        noise = self.choleskys[chosen] @ rng.standard_normal((*batch, self.means.shape[1], 1))
+        return self.means[chosen] + noise[..., 0]
+
 
 class MvNormalMixture(Distribution):
     """`mean` plus an error from `errors`. Which component it came from is summed out."""
@@ -59,15 +65,36 @@ class MvNormalMixture(Distribution):
         self.mean, self.errors = mean, errors
         self._data = [
             graph.data(f"{name}_error_{field}", getattr(errors, field))
-            for field in ("weights", "means", "choleskys")
+            for field in ("whiteners", "white_means", "log_heights")
         ]
 
     def to_pymc(self, name: str, **options: Any) -> Array:
+        """`pm.Mixture` of `pm.MvNormal` has this density, but factorises anew at every step."""
         import pymc as pm
 
-        weights, means, choleskys = self._data
-        components = pm.MvNormal.dist(self.mean + means, chol=choleskys)
-        return pm.Mixture(name, weights, components, **options)
+        def logp(
+            value: Array, mean: Array, whiteners: Array, means: Array, heights: Array
+        ) -> Array:
+            white = (whiteners * (value - mean)[..., None, None, :]).sum(axis=-1) - means
+            return pm.math.logsumexp(
+                heights - 0.5 * (white**2).sum(axis=-1), axis=-1, keepdims=False
+            )
+
+        errors = self.errors
+
+        def random(mean: Array, *_: Array, rng: np.random.Generator, size: Any = None) -> Array:
+            return mean + errors.draw(rng, mean.shape[:-1] if size is None else tuple(size))
+
+        return pm.CustomDist(
+            name,
+            self.mean,
+            *self._data,
+            logp=logp,
+            random=random,
+            signature="(n),(k,n,n),(k,n),(k)->(n)",
+            class_name=type(self).__name__,
+            **options,
+        )
 
     def log_density(self, value: Array) -> Array:
         residuals = value - self.mean
@@ -75,10 +102,7 @@ class MvNormalMixture(Distribution):
         return heights.reshape(*residuals.shape[:-1], 1)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        errors = self.errors
-        chosen = rng.choice(len(errors.weights), shape[:-1], p=errors.weights)
-        noise = errors.choleskys[chosen] @ rng.standard_normal((*shape, 1))
-        return self.mean + errors.means[chosen] + noise[..., 0]
+        return self.mean + self.errors.draw(rng, shape[:-1])
 
     def curvature(self, value: Array) -> Curvature:
         commonest = self.errors.whiteners[np.argmax(self.errors.weights)]

@@ -1,6 +1,7 @@
 """The census model's parts, each against an independent calculation."""
 
 import numpy as np
+import pymc as pm
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -90,3 +91,10 @@ def test_pymc_has_the_same_density(model, population):
     log_density = built.compile_logp(mode="FAST_COMPILE")(point)
     assert log_density == pytest.approx(trace.log_density()[0], abs=1e-5)
     assert built.named_vars_to_dims["ex"] == ("age",)
+
+
+def test_pymc_can_simulate_the_cohorts():
+    built = Census(closed=True).build(people())
+    ratios = pm.draw(built["log_cohort_ratio"], 200, random_seed=1, mode="FAST_COMPILE")
+    seen = built["log_cohort_ratio_data"].get_value()
+    assert np.all((np.quantile(ratios, 0.02, 0) < seen) & (seen < np.quantile(ratios, 0.98, 0)))

@@ -23,7 +23,8 @@ def test_growth_is_not_taken_for_mortality(level, growth):
     found = fit(people(level, growth))
     assert found.status == "ok"
     assert covers(found, true_e0(level))
-    closed = fit(people(level, growth), closed=True)
+    # A hazard that is the same at every age looks just like a fall in coverage.
+    closed = fit(people(level, growth), closed=True, relative_coverage=1.0)
     assert interval(closed)[1] == pytest.approx(true_e0(level), abs=0.5)
 
 
