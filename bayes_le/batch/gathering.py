@@ -1,7 +1,6 @@
 """From each population's answer to one `Batch`."""
 
 import json
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,12 +11,12 @@ import xarray as xr
 from bayes_le.batch.tasks import Answer
 from bayes_le.data import Populations
 from bayes_le.data.populations import Key
-from bayes_le.data.validation import listed
 from bayes_le.errors import InputError
 from bayes_le.fitting.fits import recorded_options
 from bayes_le.inference.options import Options
 from bayes_le.results.batch import Batch, BatchRecord
 from bayes_le.results.comparison import QUANTITIES
+from bayes_le.results.wording import gathered
 
 
 def _blank(quantities: tuple[str, ...], **others: Any) -> dict[str, Any]:
@@ -33,7 +32,9 @@ _BLANK = {
         **dict.fromkeys(("ess", "pareto_k", "r_hat"), np.nan),
         divergences=0,
     ),
-    "compare": _blank(QUANTITIES, p_within_tolerance=np.nan, reference="", status=""),
+    "compare": _blank(
+        QUANTITIES, p_within_tolerance=np.nan, tolerance=np.nan, reference="", status=""
+    ),
 }
 
 
@@ -56,13 +57,15 @@ def gather(
     ]
     rows = [_BLANK[kind] | one.row | {"warnings": " ".join(one.warnings)} for one in ordered]
     settings = {json.dumps(model): model for one in ordered for model in one.settings}
-    answered = {k: one for k, one in zip(populations.order, ordered, strict=True) if one.draws}
+    answered = [
+        (" ".join(k), one) for k, one in zip(populations.order, ordered, strict=True) if one.draws
+    ]
     record = BatchRecord(
         kind,
         list(settings.values()),
         recorded_options(options),
-        tuple(dict.fromkeys([*populations.notes, *_said(answered, "assumptions")])),
-        tuple(_said(answered, "warnings")),
+        tuple(dict.fromkeys([*populations.notes, *gathered(answered, "assumptions")])),
+        tuple(gathered(answered, "warnings")),
     )
     frame = pd.DataFrame(rows, columns=list(_BLANK[kind]))
     return Batch(populations, frame, _posterior(ordered, kind), record)
@@ -78,15 +81,3 @@ def _posterior(answers: list[Answer], kind: str) -> xr.Dataset:
         variables[name] = (("chain", "draw", "population"), values.T[None])
     found = xr.Dataset(variables)
     return found.assign_coords({dim: np.arange(size) for dim, size in found.sizes.items()})
-
-
-def _said(answers: Mapping[Key, Answer], attribute: str) -> list[str]:
-    """Each sentence once, the commonest first, with whom it is about unless that is everybody."""
-    about = defaultdict(list)
-    for key, answer in answers.items():
-        for sentence in dict.fromkeys(getattr(answer, attribute)):
-            about[sentence].append(" ".join(key))
-    return [
-        sentence if len(names) == len(answers) else f"{listed(names, 3)}: {sentence}"
-        for sentence, names in sorted(about.items(), key=lambda item: -len(item[1]))
-    ]

@@ -15,6 +15,7 @@ from bayes_le.demography.backend import Array
 from bayes_le.errors import BayesLEError
 from bayes_le.inference.options import Options
 from bayes_le.inference.samplers import Chains, compile_nutpie, run_nutpie, run_pymc
+from bayes_le.inference.stack import data_names
 from bayes_le.models.numpy_graph import Trace, trace_at, trace_start
 from bayes_le.models.program import Mixture, Program
 
@@ -29,7 +30,7 @@ def sample(program: Program, mixture: Mixture, options: Options) -> tuple[Trace,
     key = _key(start)
     if options.sampler == "nutpie" and key in _compiled:
         data = start.constants | {"centre": centre, "rotation": rotation}
-        used = {variable.name for variable in _compiled[key].shared_var_keys}
+        used = data_names(_compiled[key])
         reused = _compiled[key].with_data(**{k: v for k, v in data.items() if k in used})
         chains = run_nutpie(reused, options)
         # Equal densities prove that nothing of another population was compiled in.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bayes_le.demography.ages import AgeGrid
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 HAZARD_DEGREES_OF_FREEDOM = 6.0
 """Of the multivariate t built on these priors: the data choose how far to stray from the mean."""

@@ -76,7 +76,7 @@ def is_pymc(prior: object) -> bool:
 def check_positive(name: str, prior: Uncertain, *, at_most: float = math.inf) -> None:
     """Refuse a prior that is of no known kind, or that reaches outside (0, `at_most`]."""
     if is_pymc(prior):
-        if np.ndim(prior) != 0 or getattr(prior, "owner", None) is None:
+        if getattr(prior, "ndim", None) != 0 or getattr(prior, "owner", None) is None:
             raise InputError(f"{name} must be one distribution, such as pm.LogNormal.dist(0, 0.1).")
         return
     if isinstance(prior, Between):

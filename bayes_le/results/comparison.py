@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayes_le.data import Population
 from bayes_le.demography.backend import Array
+from bayes_le.models.rao_carey import FORMULA_ONLY
 from bayes_le.results import storage
 from bayes_le.results.fit import Fit, flat_draws
 from bayes_le.results.intervals import interval_columns, summarise
@@ -70,7 +71,7 @@ class Comparison(Shown):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Every reason for doubt."""
-        return self._by_model("warnings")
+        return self._by_model("warnings", skip=(FORMULA_ONLY,))
 
     def draws(self, name: str = "error") -> Array:
         """One quantity's draws."""
@@ -106,6 +107,7 @@ class Comparison(Shown):
             row |= interval_columns(name, draws, self.level if level is None else level)
         return row | {
             "p_within_tolerance": self.probability_within(),
+            "tolerance": self.tolerance,
             "reference": self.fits["life_table"].model,
             "status": self.status,
         }

@@ -57,7 +57,18 @@ def estimates(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     for name in ("e0", "rao_carey", "life_table", "error"):
         if f"{name}_lower" in frame:
             shown[name] = [span(row, sign_of(name)) for row in limits_of(frame, name).T]
-    return shown.assign(status=frame["status"])
+    return shown.assign(**standing(frame), status=frame["status"])
+
+
+def standing(frame: pd.DataFrame) -> dict[str, list[str]]:
+    """For pooled areas: each one's rank with its interval, and its chance to be below average."""
+    if "rank_lower" not in frame:
+        return {}
+    ranks = limits_of(frame, "rank").T
+    return {
+        "rank": ["" if np.isnan(r[0]) else "{:.0f} ({:.0f} to {:.0f})".format(*r) for r in ranks],
+        "p_below_average": ["" if np.isnan(p) else f"{p:.2f}" for p in frame["p_below_average"]],
+    }
 
 
 def provenance(result: Any) -> list[str]:

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 from bayes_le.data import Population
+from bayes_le.data.validation import listed
 from bayes_le.priors import Between
 
 if TYPE_CHECKING:
@@ -121,3 +122,15 @@ def causes(comparison: "Comparison") -> dict[str, str]:
 def reference_name(comparison: "Comparison") -> str:
     """What the formula was measured against."""
     return "census model" if comparison.fits["life_table"].model == "census" else "life table"
+
+
+def gathered(named: Sequence[tuple[str, Any]], attribute: str) -> list[str]:
+    """Each sentence once, the commonest first, with whom it is about unless that is everybody."""
+    about: dict[str, list[str]] = {}
+    for name, result in named:
+        for sentence in dict.fromkeys(getattr(result, attribute)):
+            about.setdefault(sentence, []).append(name)
+    return [
+        sentence if len(names) == len(named) else f"{listed(names, 4)}: {sentence}"
+        for sentence, names in sorted(about.items(), key=lambda item: -len(item[1]))
+    ]

@@ -149,3 +149,11 @@ def test_the_demo(run, tmp_path):
     assert all(word in out for word in ("Niger", "20.5", "Japan", "123.6", "growth", "conflict"))
     assert (tmp_path / "tour/comparison.png").read_bytes().startswith(b"\x89PNG")
     assert "Niger" in (tmp_path / "tour/report.html").read_text(encoding="utf-8")
+
+
+def test_pooled_areas_are_ranked_in_the_terminal_and_the_report(run, tmp_path):
+    status, out, _ = run("estimate areas.csv --pool area --seed 1 --report pooled.html")
+    assert status == 0
+    assert all(word in out for word in ("rank", "p_below_average", "(1 to 3)"))
+    page = (tmp_path / "pooled.html").read_text(encoding="utf-8")
+    assert all(word in page for word in ("P(below average)", "How much the areas differ"))

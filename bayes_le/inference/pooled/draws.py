@@ -47,6 +47,7 @@ class Collector:
         self.draws, self._hierarchy, self._ages, self._rng = draws, hierarchy, ages, rng
         members, areas = len(hierarchy.panel.members), len(hierarchy.panel.areas)
         self._ratios, self._grouping = hierarchy.errors.draw(rng, draws)
+        tabled, self._repeats = np.unique(tabled, return_inverse=True)
         self._table_rows = np.full(draws, -1)
         self._table_rows[tabled] = np.arange(len(tabled))
         self.e0, self._variances = np.empty((draws, members)), np.empty((draws, areas), "f4")
@@ -73,4 +74,5 @@ class Collector:
 
     def finished(self, diagnostics: list[Diagnostics]) -> Pooled:
         """The draws, once every slot is filled."""
-        return Pooled(self.e0, self._scales, self._variances, self._survival, diagnostics)
+        survival = self._survival[:, self._repeats]
+        return Pooled(self.e0, self._scales, self._variances, survival, diagnostics)

@@ -98,11 +98,12 @@ def _of_one(result: Fit | Comparison) -> Page:
 def _of_batch(batch: Batch) -> Page:
     many = Many(batch)
     is_answered = many.frame()[many.column].notna().any()
+    borrowed = [tables.borrowing(batch)] if batch.pool and is_answered else []
     return Page(
         **_opening(batch, many, batch.warnings),
         subject=f"By {', '.join(batch.by)}" + f", pooled over {batch.pool}" * bool(batch.pool),
         pictures=[picture(batch, kind) for kind in kinds_of(batch)] if is_answered else [],
-        tables=[tables.populations(many)],
+        tables=[tables.populations(many), *borrowed],
         assumptions=abridged(batch.assumptions),
         priors=[tables.priors(settings) for settings in batch.priors[:_MOST_IN_FULL]],
         diagnostics=[tables.batch_diagnostics(many)],
@@ -118,7 +119,7 @@ def _of_list(comparisons: Sequence[Comparison]) -> Page:
     full = named if len(named) <= _MOST_IN_FULL else []
     settings = {repr(fit.priors): fit.priors for _, fit in fits}
     return Page(
-        **_opening(comparisons, many, _gathered(named, "warnings")),
+        **_opening(comparisons, many, wording.gathered(named, "warnings")),
         subject=", ".join(name for name, _ in full),
         pictures=[
             picture(comparisons, "comparison"),
@@ -132,7 +133,7 @@ def _of_list(comparisons: Sequence[Comparison]) -> Page:
                 for table in tables.life_table(one)
             ),
         ],
-        assumptions=abridged(_gathered(named, "assumptions")),
+        assumptions=abridged(wording.gathered(named, "assumptions")),
         priors=[tables.priors(one) for one in list(settings.values())[:_MOST_IN_FULL]],
         diagnostics=[tables.diagnostics(fits)],
         code=repeating.code_for_list(comparisons),
@@ -154,18 +155,6 @@ def _opening(result: Any, many: Many, warnings: Sequence[str]) -> dict[str, Any]
         "quality": [quality.findings_of_many(many)],
         "remarks": trust.signs_against_the_formula(many, warnings),
     }
-
-
-def _gathered(named: Sequence[tuple[str, Comparison]], attribute: str) -> list[str]:
-    """Each sentence once, with whom it is about unless that is everybody."""
-    about: dict[str, list[str]] = {}
-    for name, one in named:
-        for sentence in dict.fromkeys(getattr(one, attribute)):
-            about.setdefault(sentence, []).append(name)
-    return [
-        sentence if len(names) == len(named) else f"{', '.join(names)}: {sentence}"
-        for sentence, names in about.items()
-    ]
 
 
 def _card(result: Fit | Comparison, name: str, label: str, sign: str = "") -> Card:

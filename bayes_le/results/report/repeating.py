@@ -42,7 +42,8 @@ def _comparison_call(comparison: Comparison, data: str) -> str:
 def _batch_call(batch: Batch) -> str:
     used = batch.priors
     if batch.kind == "compare":
-        arguments = _compared(used)
+        tolerance = float(batch.to_frame()["tolerance"].max())
+        arguments = _compared(used) + [f"tolerance={tolerance!r}"] * (tolerance != 1)
     elif len(used) == 1:
         arguments = [f"model={_value(used[0])}"]
     else:

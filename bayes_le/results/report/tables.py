@@ -10,6 +10,7 @@ from bayes_le.inference.diagnostics import LEAST_EFFECTIVE_SIZE, PARETO_K_LIMIT,
 from bayes_le.priors.serialise import from_dict
 from bayes_le.priors.values import number
 from bayes_le.results import display, wording
+from bayes_le.results.batch import Batch
 from bayes_le.results.comparison import Comparison
 from bayes_le.results.fit import Fit, diagnostic_columns
 from bayes_le.results.many import Many, limits_of
@@ -105,6 +106,8 @@ def populations(many: Many) -> Table:
         for name, title in names.items()
         if frame[name].notna().any()
     }
+    titles = {"rank": "Rank (1 is the longest life)", "p_below_average": "P(below average)"}
+    columns |= {titles[name]: cells for name, cells in display.standing(frame).items()}
     figures = len(columns)
     columns["Status"] = frame["status"].tolist()
     if not many.is_compared and frame.loc[frame["e0"].notna(), "model"].nunique() > 1:
@@ -116,6 +119,15 @@ def populations(many: Many) -> Table:
         f"Medians and {wording.credible(many.level)}s, in {many.unit}.",
         range(figures + 1, len(columns) + 1),
     )
+
+
+def borrowing(batch: Batch) -> Table:
+    """The scales that a pooled batch learned."""
+    scales = batch.scales()
+    names = scales.loc[:, :"scale"].astype(str).agg(", ".join, axis=1)
+    values = [wording.span(row) for row in limits_of(scales, "value").T]
+    rows = list(zip(names, values, scales["meaning"], strict=True))
+    return Table("How much the areas differ", ["Scale", "Value", "Meaning"], rows, "", [2], True)
 
 
 def priors(settings: Mapping[str, Any]) -> Table:

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from bayes_le.data.validation import listed
-from bayes_le.models.rao_carey import FORMULA_ONLY
 from bayes_le.results import wording
 from bayes_le.results.comparison import Comparison
 from bayes_le.results.display import abridged
@@ -80,7 +79,7 @@ def of_comparison(comparison: Comparison) -> Verdict:
         *grave,
         f"The probability that the formula is within {size} of the {reference} is {said}.",
         *_luck(comparison),
-        *_beyond_the_formula(others),
+        *others,
         *_limits([comparison.fits["life_table"].model]),
     ]
     if grave:
@@ -90,7 +89,7 @@ def of_comparison(comparison: Comparison) -> Verdict:
     if chance < comparison.level:
         return Verdict("care", f"The formula may be out by more than {size}", reasons)
     title = f"The formula agrees with the {reference} here"
-    is_doubted = _luck(comparison) or _beyond_the_formula(others)
+    is_doubted = _luck(comparison) or others
     return Verdict("care" if is_doubted else "good", title, reasons)
 
 
@@ -123,7 +122,7 @@ def of_many(many: Many, warnings: Sequence[str]) -> Verdict:
 
 def signs_against_the_formula(many: Many, warnings: Sequence[str]) -> list[str]:
     """What `of_many` leaves for the section on the data, since the error itself says more."""
-    found = [one for one in _beyond_the_formula(warnings) if _ABOUT_THE_FORMULA in one]
+    found = [one for one in warnings if _ABOUT_THE_FORMULA in one]
     return abridged([one.replace(_ABOUT_THE_FORMULA, "") for one in found if many.is_compared])
 
 
@@ -184,11 +183,6 @@ def _luck(comparison: Comparison) -> list[str]:
         f"{row.rest:+.1f} from migration and miscounting."
         for row in rows[_is_lucky(rows)].itertuples()
     ]
-
-
-def _beyond_the_formula(warnings: Sequence[str]) -> list[str]:
-    """Without the advice to make a comparison, which this already is."""
-    return [sentence for sentence in warnings if FORMULA_ONLY not in sentence]
 
 
 def _limits(models: Sequence[str]) -> list[str]:
