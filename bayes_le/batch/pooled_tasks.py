@@ -58,7 +58,7 @@ class PoolTask:
 
     def answer(self) -> Answer:
         """The whole pool as one answer, for `unpacked`. Whatever goes wrong becomes its status."""
-        # Freeing one large array teaches glibc to keep the fit's own, which saves a quarter.
+        # Freeing one large array teaches glibc to keep the fit's own, and spares it page faults.
         np.empty(4_000_000)
         try:
             hierarchy = Hierarchy(self.panel)

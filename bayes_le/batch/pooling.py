@@ -148,6 +148,6 @@ def _survival(
     values = np.full((2, finished[0][0].tabled, len(rows), len(ages)), np.nan, "f4")
     for (task, done), own in zip(finished, kept, strict=True):
         members = [rows[member.key] for member in task.panel.members]
-        values[..., *np.ix_(members, np.searchsorted(ages, own))] = done.survival
+        values[:, :, np.array(members)[:, None], np.searchsorted(ages, own)] = done.survival
     dims = "draw", "population", "age"
     return xr.Dataset({"lx": (dims, values[0]), "ex": (dims, values[1])}, {"age": ages})

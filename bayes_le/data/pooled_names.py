@@ -50,12 +50,13 @@ def roles(populations: Populations, area: str) -> Roles:
     def count(*columns: int) -> int:
         return len({tuple(key[at] for at in columns) for key in populations.order})
 
-    # A twin all but fixes the area; a few places share a name.
-    twins = [
-        at
-        for at, name in enumerate(ids)
-        if at != own and name not in ("sex", "year") and 1 < 0.9 * count(at, own) <= count(at)
-    ]
+    def is_twin(at: int) -> bool:
+        # A name and its code: one fixes the other, though some places share a name.
+        fewer, more = sorted((count(at), count(own)))
+        return fewer > max(more / 2, 1) and count(at, own) == more
+
+    free = (at for at, name in enumerate(ids) if at != own and name not in ("sex", "year"))
+    twins = [at for at in free if is_twin(at)]
     year = ids.index("year") if "year" in ids else None
     others = tuple(at for at in range(len(ids)) if at not in (own, year, *twins))
     return Roles((own, *twins), year, others)

@@ -167,7 +167,7 @@ def _scores(what: str, count: int | None) -> dict[str, dict[str, float]]:
         years = list(range(2015, 1967, -5))[:count]
         return {"2,000 person-years": sweden(Path(os.environ["BAYES_LE_DATA"]), years)}
     if what == "simulation":
-        return {name: simulation(count or 10, **settings) for name, settings in CASES.items()}
+        return {name: simulation(count or 5, **settings) for name, settings in CASES.items()}
     if what == "calibration":
         return calibration(count or 200)
     return {

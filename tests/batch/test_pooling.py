@@ -6,7 +6,7 @@ import pytest
 
 import bayes_le as ble
 from bayes_le.batch.pooled_tasks import PoolTask
-from bayes_le.data.pooled_names import periods
+from bayes_le.data.pooled_names import periods, roles
 from bayes_le.demography import AgeGrid
 from bayes_le.inference.pooled import posterior
 from bayes_le.models import LifeTable
@@ -101,6 +101,7 @@ def test_an_area_that_is_wholly_suppressed_is_answered(plain):
     assert batch.status == "ok"
     assert np.isnan(batch.populations["area 0000"].deaths).all()
     assert widths(batch)[0] > widths(plain)[0]
+    assert "Every count is suppressed" in batch.to_frame()["warnings"][0]
 
 
 def test_an_area_without_deaths_and_ages_without_people_are_answered():
@@ -150,6 +151,16 @@ def test_periods_that_share_deaths_are_not_smoothed():
     for labels in (["early"], ["2001-02", "2002-03"], ["2001", "2001-05"]):
         with pytest.raises(ble.InputError):
             periods(labels)
+
+
+def test_a_column_that_groups_or_crosses_the_areas_is_not_their_code():
+    def area_columns(*keys):
+        return roles(ble.Populations(by=["area", "other"], order=keys), "area").area
+
+    assert area_columns("Ax", "Bx", "Cy") == (0, 1)
+    assert area_columns("Ax", "Bx", "Cy", "Dy") == (0,)
+    assert area_columns("Ax", "Ay", "Bx", "By") == (0,)
+    assert area_columns("Ax", "Ay") == (0,)
 
 
 def test_an_areas_code_does_not_split_the_pool():

@@ -64,11 +64,9 @@ class Cells:
     def constant(self, scatter: float) -> float:
         """The part of the log likelihood that does not depend on the rates."""
         counts, repeats = self._distinct
-        # At a mean equal to the shape, the rest of the density is a multiple of log 2.
         shape = scatter**-2
-        ways = GammaPoisson(np.log(shape), scatter).log_density(counts) + (counts + shape) * np.log(
-            2
-        )
+        at_one = GammaPoisson(0.0, scatter).log_density(counts)
+        ways = at_one + shape * np.log1p(1 / shape) + counts * np.log1p(shape)
         return repeats @ ways + np.vdot(self.deaths, self.log_exposure - np.log(shape))
 
     def suppressed_log_likelihood(self, log_rate: Array, scatter: Array) -> Array:

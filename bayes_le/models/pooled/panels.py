@@ -70,8 +70,8 @@ def several(found: Population | Populations, pool: str) -> Populations:
 
 def split(populations: Populations, pool: str, model_for: Callable[[Population], Model]) -> Split:
     """A pool for each combination of the naming columns other than the area and the year."""
-    columns, found = roles(populations, pool), Split([], {}, [])
-    area, year, others = columns
+    area, year, others = roles(populations, pool)
+    found = Split([], {}, [])
     times = {"": 0.0}
     if year is not None:
         try:
@@ -82,7 +82,7 @@ def split(populations: Populations, pool: str, model_for: Callable[[Population],
             if year in area:
                 raise InputError(f"Cannot smooth over {pool}: {error}.") from None
             found.warnings.append(f"Each {populations.by[year]} was pooled by itself: {error}.")
-            year, others = None, (*others, year)
+            others, year = (*others, year), None
     groups: dict[Key, dict[Key, Population]] = defaultdict(dict)
     for key, population in populations.items():
         groups[tuple(key[at] for at in others)][key] = population
@@ -141,4 +141,5 @@ def _program(model: Model, population: Population) -> Any:
     # Every cell is suppressed. That is too little for a fit of its own, and enough in a pool.
     program: Any = bind(model, population.replace(deaths=np.zeros(len(population.ages))))
     program.deaths = population.deaths
+    program.warnings.append("Every count is suppressed, so it rests largely on the other areas.")
     return program
