@@ -33,11 +33,6 @@ class Term(NamedTuple):
         """The number of its coefficients."""
         return self.shape[0] * self.shape[1]
 
-    def in_time(self, coefficients: Array) -> Array:
-        """The weight of each age pattern in each year, from arrays or tensors."""
-        xp, axes = namespace(coefficients), (coefficients.ndim - 2, 1)
-        return xp.tensordot(coefficients, self.time, axes).swapaxes(-1, -2)
-
     def information(self, weights: Array) -> Array:
         """What weights by year and age say of each coefficient, the others being known."""
         return (self.time**2).T @ weights @ self.age**2
@@ -64,9 +59,8 @@ class Terms(tuple[Term, ...]):
 
     def combine(self, coefficients: Sequence[Array]) -> Array:
         """Log rates by year and age, from each term's array or tensor of coefficients."""
-        parts = [term.in_time(own) for term, own in zip(self, coefficients, strict=True)]
-        joined, ages = join_ages(*parts), join_ages(*(term.age for term in self))
-        return namespace(joined).tensordot(joined, ages, (joined.ndim - 1, 1))
+        parts = [_along_time(t.time, own) for t, own in zip(self, coefficients, strict=True)]
+        return _times(join_ages(*parts), join_ages(*(term.age for term in self)).T)
 
     def expand(self, coefficients: Array) -> Array:
         """The design times the coefficients, by year and age."""
@@ -77,7 +71,7 @@ class Terms(tuple[Term, ...]):
 
     def project(self, cells: Array) -> Array:
         """The design's transpose times values by year and age."""
-        parts = [np.tensordot(np.tensordot(cells, t.age, 1), t.time, (-2, 0)).mT for t in self]
+        parts = [_along_time(term.time.T, _times(cells, term.age)) for term in self]
         return np.concatenate([part.reshape(*cells.shape[:-2], -1) for part in parts], axis=-1)
 
     def gram(self, weights: Array, other: "Terms") -> Array:
@@ -88,12 +82,24 @@ class Terms(tuple[Term, ...]):
             for right, columns in other.spans():
                 by_age, by_year = _pairs(left.age, right.age), _pairs(left.time, right.time)
                 if by_year.shape[1] < len(by_year):
-                    block = np.tensordot(by_year.T @ weights, by_age, 1)
+                    block = _times(_along_time(by_year.T, weights), by_age)
                 else:
-                    block = by_year.T @ np.tensordot(weights, by_age, 1)
+                    block = _along_time(by_year.T, _times(weights, by_age))
                 block = block.reshape(areas, left.shape[0], right.shape[0], left.shape[1], -1)
                 result[:, rows, columns] = block.swapaxes(2, 3).reshape(areas, left.size, -1)
         return result
+
+
+def _times(values: Array, matrix: Array) -> Array:
+    """`values @ matrix`. NumPy would make a small product for each leading index, and not one."""
+    if namespace(values, matrix) is not np:
+        return values @ matrix
+    return (values.reshape(-1, len(matrix)) @ matrix).reshape(*values.shape[:-1], -1)
+
+
+def _along_time(matrix: Array, values: Array) -> Array:
+    """`matrix @ values`. With a single year the matrix is 1."""
+    return values if matrix.shape == (1, 1) else matrix @ values
 
 
 def _pairs(left: Array, right: Array) -> Array:
