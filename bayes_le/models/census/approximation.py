@@ -4,6 +4,7 @@ The general search would climb from a thousand nodes. Here each kind of error is
 scales of the prior, and only the likely ones are tried at the others.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,12 @@ _STEP = 1e-6
 _LONGEST_STEP = 1.0  # in any one log rate
 _SETTLED = 0.3  # log density still to gain
 # Each round: the scales tried, and how many kinds of error go on to the next.
-_SCREENING = (((1.0, 2.5), 24), ((0.7, 1.5, 3.0), 14))
+_QUICK = (((1.0, 2.5), 24), ((0.7, 1.5, 3.0), 14))
+_THOROUGH = (((1.5,), 60), ((1.5,), 60), ((1.0, 2.5), 40), ((0.7, 1.5, 3.0), 28))
+_FAR = 0.8  # from the first guess, in any one log rate
 _SCALES = 0.3, 12.0
-_SCREENED_OUT, _NEGLIGIBLE, _IDLE = 40.0, 12.0, 6.0  # log evidence behind the best
-_PAIRS = 40
+_NEGLIGIBLE, _IDLE = 12.0, 6.0  # log evidence behind the best
+_NODES_A_KIND = 3
 _RARE, _LIKELY = 0.005, 0.2  # posterior probabilities of a kind
 
 
@@ -46,7 +49,7 @@ class _Nodes(NamedTuple):
 
     def best_of_kinds(self, most: int) -> "_Nodes":
         """The likeliest kinds, each at its likeliest scale."""
-        order = self._ranked(_SCREENED_OUT)
+        order = self._ranked(np.inf)
         return self.take(order[np.sort(np.unique(self.kind[order], return_index=True)[1])[:most]])
 
     def stepped(self, damping: int = 1) -> tuple[Floats, Floats]:
@@ -142,20 +145,30 @@ class _Search:
 def approximate(program: Program) -> Mixture:
     """Gaussians that cover the posterior. Raises `LinAlgError` where no mode can be found."""
     search = _Search(program)
-    kinds, points, scales = search.kinds, search.start[None], search.scales
     with np.errstate(all="ignore"):
-        for tried, most in _SCREENING:
-            nodes = search.expand(kinds, points, np.searchsorted(scales, tried)).best_of_kinds(most)
-            kinds, points = nodes.kind, nodes.stepped()[0]
-        every_scale = np.arange(*np.searchsorted(scales, _SCALES))
-        nodes = search.expand(kinds, points, every_scale).best(_PAIRS, _NEGLIGIBLE)
-        points = nodes.stepped()[0]
-        for attempt in range(30):
-            nodes = search.expand(nodes.kind, points, nodes.scale[:, None]).best(_PAIRS, np.inf)
-            points, gain = nodes.stepped(damping=1 + attempt // 6)
-            if np.all((gain < _SETTLED) | (nodes.evidence < nodes.evidence[0] - _IDLE)):
-                break
-    return _proposal(nodes, search.bent(nodes, points))
+        nodes, modes = _climb(search, _QUICK)
+        # In a crisis the first guess is too far off to say which kinds of error are unlikely.
+        strays = np.abs(modes - search.start).max(axis=1)
+        if len(search.kinds) > 1 and softmax(nodes.evidence) @ (strays > _FAR) > _LIKELY:
+            nodes, modes = _climb(search, _THOROUGH)
+    return _proposal(nodes, search.bent(nodes, modes))
+
+
+def _climb(search: _Search, rounds: Sequence[tuple[Sequence[float], int]]) -> tuple[_Nodes, Floats]:
+    """The nodes that survive these rounds of screening, the likeliest first, and their modes."""
+    kinds, points, scales = search.kinds, search.start[None], search.scales
+    for tried, most in rounds:
+        nodes = search.expand(kinds, points, np.searchsorted(scales, tried)).best_of_kinds(most)
+        kinds, points = nodes.kind, nodes.stepped()[0]
+    every_scale, most = np.arange(*np.searchsorted(scales, _SCALES)), _NODES_A_KIND * most
+    nodes = search.expand(kinds, points, every_scale).best(most, _NEGLIGIBLE)
+    points = nodes.stepped()[0]
+    for attempt in range(30):
+        nodes = search.expand(nodes.kind, points, nodes.scale[:, None]).best(most, np.inf)
+        points, gain = nodes.stepped(damping=1 + attempt // 6)
+        if np.all((gain < _SETTLED) | (nodes.evidence < nodes.evidence[0] - _IDLE)):
+            break
+    return nodes, points
 
 
 def _proposal(nodes: _Nodes, gaussians: Gaussians) -> Mixture:

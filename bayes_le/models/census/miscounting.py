@@ -29,7 +29,9 @@ QUALITIES = (
     Quality("good", 0.09, 0.015, 0.007),
     Quality("fair", 0.10, 0.02, 0.02),
     Quality("rough", 0.06, 0.03, 0.04, 0.2),
-    Quality("very rough", 0.02, 0.08, 0.12, 0.5),
+    Quality("very rough", 0.018, 0.08, 0.12, 0.5),
+    # Without this, counts that fit no kind would be explained by absurd death rates.
+    Quality("unusable", 0.002, 0.3, 0.4, 0.5),
 )
 _FAIR = 3
 _DEFAULT = Measurement()

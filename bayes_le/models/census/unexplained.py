@@ -16,6 +16,7 @@ from bayes_le.priors.values import number
 _LEAST_ERROR = 0.001
 _HAZARD_ERROR = 0.005  # of each cohort's cumulative hazard, from interpolating it
 _MISFIT = 1e-6  # tail probability under the kindest error
+_POOR = [kind.name for kind in QUALITIES[-2:]]
 _UPHEAVAL = 0.25  # log gain or loss of the typical cohort
 
 
@@ -71,7 +72,7 @@ class Unexplained:
         best = np.argmax(chances)
         # Half the squared distance: only a gross misfit is worth a warning.
         distance = np.median(self.errors.log_heights[best] - terms[best])
-        misfits = name == QUALITIES[-1].name or chdtrc(residuals.shape[1], distance) < _MISFIT
+        misfits = name in _POOR or chdtrc(residuals.shape[1], distance) < _MISFIT
         if misfits or abs(np.median(residuals)) > _UPHEAVAL:
             population = program.population
             program.warnings.append(
