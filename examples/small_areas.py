@@ -35,7 +35,7 @@ for ax, name, batch in zip(axes, ("Each area alone", "Pooled"), (alone, pooled),
     ax.errorbar(truth, e0, [e0 - lower, upper - e0], fmt=".", elinewidth=0.7, label="Estimate")
     ax.set(title=f"{name}: RMSE {error:.1f} years", xlabel="True life expectancy (years)")
 axes[0].set_ylabel("Estimate and 90% interval (years)")
-axes[1].legend(frameon=False)
+axes[1].legend(frameon=False, loc="lower right")
 figure.suptitle("Life expectancy in 60 simulated small areas")
 figure.savefig("small_areas.png", dpi=130)
 

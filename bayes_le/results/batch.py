@@ -130,7 +130,7 @@ class Batch(Contrasts, Shown):
     def scales(self) -> pd.DataFrame:
         """How alike each pool's areas are: the smaller a scale, the more is borrowed.
 
-        Most are standard deviations of log death rates, so 0.08 is 8%. The interval is at `level`.
+        Most are typical differences in log death rates, so 0.08 is 8%. The interval is at `level`.
         """
         if self.pool is None:
             raise InputError("Only a pooled batch has scales: use estimate(data, pool=...).")

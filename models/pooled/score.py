@@ -8,6 +8,7 @@
 import argparse
 import os
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -101,6 +102,18 @@ def simulation(pools: int, areas: int = 100, **settings: float) -> dict[str, flo
     }
 
 
+def _prior_rates(prior: Hierarchy, rng: np.random.Generator) -> np.ndarray:
+    drawn = rng.lognormal(prior.log_scale_mean, prior.log_scale_sd)
+    scales, nu = dict(zip(prior.scales, drawn, strict=True)), AREA_DEGREES_OF_FREEDOM
+    spread = np.sqrt(nu / rng.chisquare(nu, (len(prior.panel.areas), 1, 1)))
+    log_mx, own = prior.prior.mean, prior.tilted(scales["gradient"])
+    for terms, sd in ((prior.shared, np.ones((1, 1, 1))), (own, spread)):
+        for name, time, age in terms:
+            standard = rng.standard_normal((len(sd), time.shape[1], age.shape[1]))
+            log_mx = log_mx + scales[name] * sd * (time @ standard @ age.T)
+    return np.exp(log_mx) * rng.gamma(scales["scatter"] ** -2, scales["scatter"] ** 2, log_mx.shape)
+
+
 def calibration_trial(seed: int) -> tuple[list[float], bool]:
     """The ranks of a true e0 and of a true difference, for data drawn from the model's prior."""
     rng = np.random.default_rng(seed)
@@ -108,23 +121,14 @@ def calibration_trial(seed: int) -> tuple[list[float], bool]:
     frame = simulate(areas, 10 ** rng.uniform(3, 5.5), years, seed=seed)[0]
     model = ble.models.LifeTable(grouping_error=False)
     prior = Hierarchy(split(ble.read(frame), "area", lambda _: model).panels[0])
-    scales = dict(
-        zip(prior.scales, rng.lognormal(prior.log_scale_mean, prior.log_scale_sd), strict=True)
-    )
-    spread = np.sqrt(
-        AREA_DEGREES_OF_FREEDOM / rng.chisquare(AREA_DEGREES_OF_FREEDOM, (areas, 1, 1))
-    )
-    log_mx = prior.prior.mean
-    for terms, sd in (
-        (prior.shared, np.ones((1, 1, 1))),
-        (prior.tilted(scales["gradient"]), spread),
-    ):
-        for name, time, age in terms:
-            standard = rng.standard_normal((len(sd), time.shape[1], age.shape[1]))
-            log_mx = log_mx + scales[name] * sd * (time @ standard @ age.T)
-    mx = np.exp(log_mx) * rng.gamma(scales["scatter"] ** -2, scales["scatter"] ** 2, log_mx.shape)
-    frame["deaths"] = rng.poisson(mx.ravel() * frame["exposure"])
-    batch = ble.estimate(frame, model, pool="area", method="laplace", seed=seed)
+    while True:
+        # The reader refuses absurd counts. Choosing by the data leaves the ranks uniform.
+        mx = _prior_rates(prior, rng)
+        frame["deaths"] = rng.poisson(mx.ravel() * frame["exposure"])
+        with suppress(ble.InputError):
+            if not (data := ble.read(frame)).failures:
+                break
+    batch = ble.estimate(data, model, pool="area", method="laplace", seed=seed)
     errors = batch.draws() - life_table(mx, ABRIDGED).ex[..., 0].ravel()
     return [np.mean(errors[:, 0] < 0), np.mean(errors[:, 0] < errors[:, -1])], batch.status == "ok"
 
