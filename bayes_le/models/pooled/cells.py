@@ -46,7 +46,7 @@ class Cells:
         self._counts = np.arange(np.ceil(upper.max(initial=0)) + 1)
         possible = (self._counts >= np.floor(lower)) & (self._counts <= np.ceil(upper))
         self._log_possible = np.where(possible, 0.0, -np.inf)
-        self._hidden = (..., *np.nonzero(self.suppressed))
+        self._hidden: Array = (..., *np.nonzero(self.suppressed))
 
     def log_likelihood(self, log_rate: Array, scatter: float) -> Array:
         """Each area's, less its part of `constant`. The inner loop, so it works in place."""
