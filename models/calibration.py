@@ -60,6 +60,7 @@ def cohort_trial(rng: np.random.Generator, **options: object) -> Trial:
     while True:
         # Choosing by the data leaves the ranks uniform.
         log_hazard = stats.multivariate_t(prior.mean, shape, HAZARD_DEGREES_OF_FREEDOM).rvs(1, rng)
+        log_hazard[10:] = np.maximum(log_hazard[10:], log_hazard[6:10].mean() - np.log(5))
         qx, alive, deaths = -np.expm1(-np.exp(log_hazard)), round(10 ** rng.uniform(1.5, 3.5)), []
         for q in qx[: len(ages)]:
             deaths.append(rng.binomial(alive, q))

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_le.data import Population
 from bayes_le.demography import AgeGrid, life_table_from_qx
-from bayes_le.demography.backend import Array, namespace
+from bayes_le.demography.backend import Array, join_ages, namespace
 from bayes_le.errors import InputError
 from bayes_le.models.base import Model
 from bayes_le.models.graph import Graph
@@ -21,6 +21,7 @@ from bayes_le.priors.values import number
 _HUMAN_LIMIT = 110.0
 _EXTRA_GROUPS = 20
 _MUCH_EXTRAPOLATED = 0.05
+_DEEPEST_FALL = 5
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,12 @@ class _CohortProgram(Program):
             self.prior.description,
             f"The ax rule is {model.ax}.",
         ]
+        self.has_floor = bool(survivors) and not population.is_human
         if survivors:
+            floor = f", to no less than 1/{_DEEPEST_FALL} of that in the follow-up's last third"
             self.assumptions.append(
                 f"{number(survivors)} were alive at age {followed.end:g}; their hazard from then "
-                "on is extrapolated."
+                f"on is extrapolated{floor * self.has_floor}."
             )
 
     def generate(self, graph: Graph) -> None:
@@ -79,9 +82,14 @@ class _CohortProgram(Program):
         graph.observe("deaths", likelihood, self.deaths, (self.observed_dim,))
 
     def derive(self, values: Mapping[str, Array]) -> Derived:
-        xp = namespace(values["log_hazard"])
-        qx = -xp.expm1(-xp.exp(values["log_hazard"]) * self.ages.widths)
-        return table_columns(self._table(qx))
+        rates, followed = values["log_hazard"], len(self.deaths)
+        xp = namespace(rates)
+        if self.has_floor:
+            # The generic prior lets a hazard fall for ever, which would make some immortal.
+            late = rates[..., 2 * followed // 3 : followed].mean(axis=-1, keepdims=True)
+            later = xp.maximum(rates[..., followed:], late - np.log(_DEEPEST_FALL))
+            rates = join_ages(rates[..., :followed], later)
+        return table_columns(self._table(-xp.expm1(-xp.exp(rates) * self.ages.widths)))
 
     def review(self, posterior: Mapping[str, Array]) -> None:
         self.warnings += review_hazard(self.population, posterior, self.deaths.sum())

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from bayes_le.demography.ages import AgeGrid
 
-# To second order the log error is n²/12 × the slope of log hazard (0.1) × the tilt of the ages (2%).
+# To second order the log error is n²/12 × the log hazard's slope (0.1) × the ages' tilt (2%).
 _PER_SQUARED_WIDTH = 0.1 * 0.02 / 12
 _WIDEST = 0.15
 _INFANTS_WITH_CHILDREN = 0.02
-# By the age at which it opens: the 90th percentile of the open group's log error, ÷ 1.645, among the
-# countries of World Population Prospects 2024 that are not in the Human Mortality Database.
+# By the age at which it opens: the 90th percentile of the open group's log error, ÷ 1.645, among
+# the countries of World Population Prospects 2024 that are not in the Human Mortality Database.
 _OPEN = {5: 0.65, 40: 0.35, 65: 0.13, 80: 0.05, 90: 0.022, 100: 0.01}
 
 

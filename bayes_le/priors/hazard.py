@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bayes_le.demography.ages import AgeGrid
 
-Floats = NDArray[np.floating]
+Floats = NDArray[np.float64]
 
 HAZARD_DEGREES_OF_FREEDOM = 6.0
 """Of the multivariate t built on these priors: the data choose how far to stray from the mean."""
@@ -40,8 +40,8 @@ def hazard_prior(ages: AgeGrid, sex: str, human: bool, span: float | None = None
     else:
         mean, covariance = generic_log_rate_prior(ages, span)
         description = "Death rates have a generic smooth prior that assumes no particular species."
-    cholesky = np.linalg.cholesky(covariance)
-    return HazardPrior(mean, cholesky, np.linalg.inv(cholesky), description)
+    cholesky = np.linalg.cholesky(covariance).astype(np.float64)
+    return HazardPrior(mean, cholesky, np.linalg.inv(cholesky).astype(np.float64), description)
 
 
 def generic_log_rate_prior(ages: AgeGrid, span: float | None = None) -> tuple[Floats, Floats]:

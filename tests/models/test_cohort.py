@@ -29,3 +29,11 @@ def test_survivors_are_extrapolated_and_said():
 def test_proportions_are_refused():
     with pytest.raises(ble.InputError, match="counts, not proportions"):
         ble.estimate(samples.herd().replace(deaths=samples.herd().deaths / 300))
+
+
+def test_survivors_of_a_falling_hazard_are_not_immortal():
+    facts = {"deaths": [300, 120, 70, 50, 40, 30], "survivors": 390, "species": "other"}
+    fit = ble.estimate(ble.Population(age=AgeGrid(range(6), 6), **facts), seed=1)
+    assert fit.draws().max() < 60
+    assert any("no less than 1/5" in sentence for sentence in fit.assumptions)
+    assert any("after the follow-up" in sentence for sentence in fit.warnings)

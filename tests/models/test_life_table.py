@@ -32,7 +32,7 @@ def test_with_many_deaths_the_interval_is_chiangs():
 def test_intervals_cover_the_truth_of_small_areas():
     rows = ble.estimate(samples.areas(150, 5000), seed=1, level=0.9, workers=1).to_frame()
     assert set(rows.status) == {"ok"}
-    assert 0.84 < ((rows.e0_lower < samples.true_e0()) & (samples.true_e0() < rows.e0_upper)).mean()
+    assert ((rows.e0_lower < samples.true_e0()) & (samples.true_e0() < rows.e0_upper)).mean() > 0.84
     classical = ble.life_table(samples.areas(150, 5000)).query("age == 0").ex
     assert (rows.e0 - samples.true_e0()).abs().mean() < (classical - samples.true_e0()).abs().mean()
 
