@@ -59,8 +59,7 @@ class Program(ABC):
 
     def structure(self) -> Hashable:
         """With the data's names and shapes, what decides that two share a compiled sampler."""
-        population = self.population
-        return type(self), population.ages, population.sex, population.is_human
+        return type(self), self.population.ages
 
     def shape(self, dims: Dims) -> tuple[int, ...]:
         """The lengths of these dimensions."""

@@ -1,6 +1,6 @@
 """The census model's definition, as far as people and other species share it."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,10 @@ class CensusProgram(Program):
         if self.infants or self.deaths:
             self.assumptions += stated(measurement, "death_registration")
         self.assumptions += reshaped_priors(self)
+
+    def structure(self) -> Hashable:
+        # The rules for infants differ by sex, and are compiled in.
+        return super().structure(), self.population.sex
 
     def generate(self, graph: Graph) -> None:
         nu, centre, cholesky = self.prior
