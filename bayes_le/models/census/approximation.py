@@ -139,7 +139,7 @@ class _Search:
         shifts = 0.5 * gain @ np.linalg.diagonal(own)[..., None]
         # Twice the variance of δ²/2, whose tail is longer than a normal one.
         covariances += gain @ own**2 @ gain.mT
-        return Gaussians(softmax(nodes.evidence), modes - shifts[..., 0], covariances)
+        return Gaussians(softmax(nodes.evidence), modes - shifts[..., 0], np.asarray(covariances))
 
 
 def approximate(program: Program) -> Mixture:
