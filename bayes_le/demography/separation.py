@@ -13,17 +13,15 @@ from bayes_le.demography.backend import Array, as_array, join_ages, namespace, s
 from bayes_le.demography.infants import infant_ax, infant_rate, west_child_ax, west_infant_ax
 from bayes_le.errors import InputError
 
-AX_RULES = {
-    "default": "Andreev–Kingkade at age 0, Coale–Demeny at 1-4, and a hazard that rises within"
-    " each group from age 10 (Reed–Merrell)",
-    "andreev-kingkade": "Andreev–Kingkade at age 0, and half the interval elsewhere",
-    "coale-demeny": "Coale–Demeny West at ages 0 and 1-4, and half the interval elsewhere",
-    "greville": "Coale–Demeny West at ages 0 and 1-4, half the interval to 15, then Greville",
-    "chiang": "0.1 at age 0, and half the interval elsewhere",
-    "half": "half the interval",
-    "constant-hazard": "a constant hazard within each group",
-}
-"""Each rule's name, and what it assumes."""
+AX_RULES = (
+    "default",
+    "andreev-kingkade",
+    "coale-demeny",
+    "greville",
+    "chiang",
+    "half",
+    "constant-hazard",
+)
 
 _ANY_SPECIES = ("default", "half", "constant-hazard")
 _AGEING = 0.096  # Reed and Merrell's yearly rise of the log hazard
@@ -63,6 +61,39 @@ def rule_ax(rule: str | Array, mx: Array, ages: AgeGrid, sex: str, human: bool) 
     if ages.bounds[:3] == (0, 1, 5):
         ax = set_ages(ax, slice(1, 2), west_child_ax(m0, sex))
     return set_ages(ax, slice(1), west_infant_ax(m0, sex))
+
+
+def rule_in_words(rule: str, ages: AgeGrid) -> str:
+    """What a rule for people, or `half` or `constant-hazard`, assumes of these groups alone."""
+    if rule == "constant-hazard":
+        return "a constant hazard within each group"
+    young = _young_in_words(rule, ages)
+    rest = ages.lower[len(young) : closed_widths(ages).size]
+    early, late, change = "half the interval", "", np.inf
+    if rule == "default":
+        early, late, change = "a constant hazard", "a rising hazard (Reed–Merrell)", _AGEING_FROM
+    elif rule == "greville":
+        late, change = "Greville", _GREVILLE_FROM
+    before, after = rest[rest < change], rest[rest >= change]
+    parts = [f"{name} at age {label}" for name, label in zip(young, ages.labels, strict=False)]
+    if before.size:
+        parts.append(f"{early} from age {before[0]:g}" if young or after.size else early)
+    if after.size:
+        parts.append(f"{late} from age {after[0]:g}")
+    return ", ".join(parts) or early
+
+
+def _young_in_words(rule: str, ages: AgeGrid) -> list[str]:
+    """The conventions of the first groups, where they have their own."""
+    if rule == "default" and ages.bounds[0] == 0 and 1 < ages.bounds[1] <= _CHILDHOOD_ENDS:
+        return ["an allowance for infant deaths"]
+    if rule == "half" or ages.bounds[:2] != (0, 1):
+        return []
+    if rule in ("chiang", "andreev-kingkade"):
+        return ["0.1" if rule == "chiang" else "Andreev–Kingkade"]
+    west = "Coale–Demeny West"
+    infants = "Andreev–Kingkade" if rule == "default" else west
+    return [infants, west] if ages.bounds[:3] == (0, 1, 5) else [infants]
 
 
 def ax_from_mx(rule: str | Array, mx: Array, ages: AgeGrid, sex: str, human: bool) -> Array:

@@ -12,7 +12,7 @@ from bayes_le.data.validation import checked_scalar
 from bayes_le.demography import Columns
 from bayes_le.demography.backend import Array, sum_above
 from bayes_le.demography.closure import CLOSURES, kannisto_expectancy
-from bayes_le.demography.separation import AX_RULES, rule_ax
+from bayes_le.demography.separation import AX_RULES, rule_ax, rule_in_words
 from bayes_le.demography.table import default_closure
 from bayes_le.deterministic.batch import Answer, Remark
 from bayes_le.deterministic.routes import Schedule, schedule_of
@@ -149,7 +149,7 @@ class Conventions:
         name = self.ax or "default"
         if name == "default" and not schedule.human:
             name = "constant-hazard" if schedule.from_rates else "half"
-        return f"from this rule: {AX_RULES[name]}"
+        return f"from this rule: {rule_in_words(name, schedule.ages)}"
 
     def _closure_name(self, schedule: Schedule) -> str:
         if self.closure != "default":

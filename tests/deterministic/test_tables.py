@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -187,3 +188,33 @@ def test_a_gap_between_different_grids():
         decompose(example())
     with pytest.raises(InputError, match="groups are 0-6"):
         decompose(japan, niger, groups=[0, 7])
+
+
+@pytest.mark.parametrize(
+    ("rule", "ages", "words"),
+    [
+        ("default", [60, 65, 70, 75], "a rising hazard (Reed–Merrell) from age 60"),
+        (
+            "default",
+            [0, 1, 5, 10, 85],
+            "Andreev–Kingkade at age 0, Coale–Demeny West at age 1-4, a constant hazard from age "
+            "5, a rising hazard (Reed–Merrell) from age 10",
+        ),
+        (
+            "default",
+            [0, 5, 85],
+            "an allowance for infant deaths at age 0-4, a constant hazard from age 5",
+        ),
+        (
+            "coale-demeny",
+            [0, 1, 15, 85],
+            "Coale–Demeny West at age 0, half the interval from age 1",
+        ),
+        ("chiang", [60, 65, 70, 75], "half the interval"),
+        ("greville", [60, 65, 70, 75], "Greville from age 60"),
+    ],
+)
+def test_the_ax_assumption_names_only_the_table_s_own_ages(rule, ages, words):
+    people = Population(age=ages, mx=[0.01] * (len(ages) - 1) + [0.2], species="human")
+    with warnings.catch_warnings(action="ignore", category=BayesLEWarning):
+        assert said(life_table(people, ax=rule), f"from this rule: {words}.")
