@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bayes_le.data.population import Population
 
 OLDEST_HUMAN = 130
+PERIOD_NOTE = "The period's length was taken to be 1"
 
 
 @lru_cache(maxsize=1024)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_le.data.age_groups import Groups, age_groups
-from bayes_le.data.conventions import infer_species, settle_last_group, species_note
+from bayes_le.data.conventions import PERIOD_NOTE, infer_species, settle_last_group, species_note
 from bayes_le.data.regrouping import collapse_columns
 from bayes_le.data.validation import (
     BY_AGE,
@@ -185,6 +185,8 @@ class Population:
         stale = ["The species was taken"] if "species" in changes else []
         if "infant_deaths" in changes:
             stale.append(_INFANT_NOTE)
+        if "years" in changes:
+            stale.append(PERIOD_NOTE)
         arguments["notes"] = [note for note in self.notes if not note.startswith(tuple(stale))]
         return Population(**arguments | changes)
 

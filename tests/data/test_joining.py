@@ -207,3 +207,31 @@ def test_a_file_for_each_sex(tmp_path):
             rows = [[age, times * count] for age, count in zip(AGES, counts, strict=True)]
             (tmp_path / f"{role}_{sex}.csv").write_text(text([["age", role], *rows]))
     assert_clean(read(*tmp_path.iterdir())["male"], 2)
+
+
+def test_a_period_of_one_year_is_never_assumed_silently():
+    def assumed(population):
+        return any("length was taken to be 1" in note for note in population.notes)
+
+    assert assumed(parse(TIDY))
+    assert assumed(parse([["age", "population_start", "population_end"], *ROWS]))
+    assert assumed(parse(stacked("year", **{"2010-2014": 1})))
+    assert not assumed(parse(stacked("year", **{"2010": 1})))
+    assert not assumed(parse(TIDY, years=1))
+    assert not assumed(read(parse(TIDY), years=5))
+    assert not assumed(parse([["age", "deaths", "exposure"], *ROWS]))
+
+
+def test_by_without_a_naming_column_says_to_leave_it_out():
+    with pytest.raises(InputError, match="leave --by out"):
+        parse(TIDY, by="region")
+
+
+def test_periods_that_disagree_are_traced_to_their_files(tmp_path):
+    counts, births = tmp_path / "counts.csv", tmp_path / "births.csv"
+    rows = zip(AGES, PEOPLE, PEOPLE, strict=True)
+    counts.write_text(text([["age", "census_2002", "census_2004"], *rows]))
+    births.write_text(text([["year", "births"], *([year, 12_000] for year in (2002, 2003, 2004))]))
+    with pytest.raises(InputError, match=r"2 in \S*counts.csv and 3 in \S*births.csv.*--where"):
+        read(counts, births, sum_over="year")
+    assert read(counts, births, where={"year": "2003:2004"}).births == 24_000

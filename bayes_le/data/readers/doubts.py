@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from bayes_le.data.age_groups import Groups
-from bayes_le.data.conventions import OLDEST_HUMAN
+from bayes_le.data.conventions import OLDEST_HUMAN, PERIOD_NOTE
 from bayes_le.data.population import Population
 from bayes_le.data.readers.frame import Frame
 from bayes_le.data.readers.headings import (
@@ -110,16 +110,21 @@ def remarks(groups: Groups, years: str | None, arguments: Collection[str]) -> li
     notes = []
     if groups.lower[0] > 0:
         notes.append(f"The ages begin at {groups.lower[0]:g}, not at birth.")
-    counts = "deaths" in arguments and "population" in arguments
-    if (
-        counts
-        and "years" not in arguments
-        and (span := parse_span(years or ""))
-        and span[0] < span[1]
-    ):
+    events = {"deaths", "births", "infant_deaths", "total_deaths"} & set(arguments)
+    counts = {"population", "population_start"} & set(arguments)
+    if "years" in arguments or "exposure" in arguments:
+        return notes
+    if not ((events and counts) or "population_start" in counts):
+        return notes
+    span = parse_span(years or "")
+    if span and span[0] < span[1]:
         notes.append(
-            "The period spans several years, and its length was taken to be 1. That is right if "
-            "the population is added over the years, or the deaths are one year's; if not, give "
-            "--years."
+            f"{PERIOD_NOTE}, though it spans several years. That is right if the population is "
+            "added over the years, or the deaths are one year's; if not, give --years."
+        )
+    elif years is None:
+        notes.append(
+            f"{PERIOD_NOTE}; if it is longer, give --years, unless the population is added over "
+            "the years too."
         )
     return notes

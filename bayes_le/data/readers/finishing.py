@@ -40,12 +40,12 @@ def finish(
         notes.append("Death rates were worked out from the table's own lx, qx, Lx and last ex.")
     _drop_incomplete(columns, notes)
     _ax_in_units(columns, groups, notes)
-    period = next((text for name, text in labels.items() if column_id(name) == "year"), None)
-    notes += remarks(groups, period, columns.keys() | arguments.keys())
     counted = {"deaths", "population"} <= columns.keys()
     if counted and are_survivors(columns["population"], columns["deaths"]):
         columns["lx"] = columns.pop("population")
         notes.append("Each count is the last one less its deaths, so they were read as lx.")
+    period = next((text for name, text in labels.items() if column_id(name) == "year"), None)
+    notes += remarks(groups, period, columns.keys() | arguments.keys())
     try:
         population = Population(age=groups, labels=labels, notes=notes, **columns, **arguments)  # type: ignore[arg-type]
         check_scale(population)

@@ -142,9 +142,11 @@ def join(parts: Sequence[Part]) -> Part:
             raise InputError(f"{min(twice)} is in more than one of {joined.name}. Give it once.")
         for role, value in part.scalars.items():
             if not math.isclose(other := joined.scalars.setdefault(role, value), value):
+                first = next(one.name for one in parts if role in one.scalars)
+                hint = " Choose the same years with --where." if role == "years" else ""
                 raise InputError(
-                    f"{role} is {value:.12g} in {part.name} and {other:.12g} in another of "
-                    f"{joined.name}. They must agree."
+                    f"{role} is {other:.12g} in {first} and {value:.12g} in {part.name}. "
+                    f"They must agree.{hint}"
                 )
         for over, values in part.members.items():
             if odd := joined.members.setdefault(over, values) ^ values:

@@ -30,7 +30,9 @@ def column_named(tables: Sequence[Table], name: str, option: str) -> str:
         if key := table.find(name):
             return key
     known = dict.fromkeys(heading for table in tables for heading in table.headings.values())
-    there = f"Those that can are {listed(known, 15)}" if known else "There is none that can"
+    there = f"The data have no such column; leave {option} out"
+    if known:
+        there = f"Those that can are {listed(known, 15)}"
     raise InputError(
         f"{option} names {name!r}, which is no column that names a population. {there}."
     )
