@@ -108,12 +108,14 @@ class PoolTask:
         checks: Diagnostics,
     ) -> dict[str, Any]:
         program = member.program
+        warnings, conflicts = _doubts(hierarchy, member, e0, variance)
         record = Record(
             model=program.model.name,
             settings=to_dict(program.model),
             options=recorded_options(self.options),
             diagnostics=checks,
-            warnings=tuple(_doubts(hierarchy, member, e0, variance)),
+            warnings=tuple(warnings),
+            conflicts=tuple(conflicts),
         )
         row = estimate_row(e0, record, self.options.level) | diagnostic_columns(checks)
         return {
@@ -155,14 +157,17 @@ def _assumptions(hierarchy: Hierarchy) -> list[str]:
     return said
 
 
-def _doubts(hierarchy: Hierarchy, member: Member, e0: Array, variance: float) -> list[str]:
+def _doubts(
+    hierarchy: Hierarchy, member: Member, e0: Array, variance: float
+) -> tuple[list[str], list[str]]:
     # The life table's own review, in which the whole pool's deaths count.
     program = copy.copy(member.program)
     program.deaths, program.warnings = hierarchy.cells.total_deaths, list(program.warnings)
+    program.conflicts = list(program.conflicts)
     program.review({"e0": e0})
     doubts: list[str] = program.warnings
     if len(hierarchy.panel.members) == 1:
         doubts.append("It is the only area of its pool, so it had nothing to borrow from.")
     if variance > _OUTLYING:
         doubts.append("It is far from the other areas, and borrowed little. Check its counts.")
-    return doubts
+    return doubts, program.conflicts

@@ -10,7 +10,9 @@ from bayes_le.errors import InputError
 _PANEL = "Conventions"
 Omega = Annotated[
     str | None,
-    option(_PANEL, "PARITY", "even or odd: the formula's first age with nobody left. Else odd."),
+    option(
+        _PANEL, "PARITY", "even or odd: the first age with nobody left. Else as counted, or odd."
+    ),
 ]
 Equation = Annotated[
     int | None, option(_PANEL, "N", "The formula's equation: 8 (single ages) or 15 (totals).")

@@ -2,9 +2,11 @@
 
 import secrets
 from dataclasses import dataclass, field, fields
+from inspect import signature
 from numbers import Integral, Real
 from typing import Any
 
+from bayes_le.data import read
 from bayes_le.errors import InputError
 
 METHODS = ("auto", "nuts", "laplace")
@@ -46,6 +48,11 @@ class Options:
         """Options from keywords, where `None` means the default."""
         known = [f.name for f in fields(cls)]
         for name in settings:
+            if name in signature(read).parameters:
+                raise InputError(
+                    f"{name} describes the data; give it to read, as in "
+                    f"estimate(read(data, {name}=...))."
+                )
             if name not in known:
                 raise InputError(f"There is no option {name!r}; there are {', '.join(known)}.")
         settings = {name: value for name, value in settings.items() if value is not None}

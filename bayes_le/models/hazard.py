@@ -12,6 +12,9 @@ from bayes_le.priors.hazard import HAZARD_DEGREES_OF_FREEDOM, HazardPrior
 
 _FEW_DEATHS = 10
 _HUMAN_RANGE = (15.0, 92.0)
+# No population's mean age at death nears 100, and none has 15 years left at 85.
+_IMPOSSIBLE_AGE, _IMPOSSIBLE_REMAINDER = 100.0, 15.0
+_CHECK = "Check the period's length, the units of the counts, and the species."
 
 
 def log_hazard(
@@ -38,7 +41,18 @@ def review_hazard(
         e0 = np.median(posterior["e0"])
         if not _HUMAN_RANGE[0] < e0 < _HUMAN_RANGE[1]:
             found.append(
-                f"A life expectancy of {e0:.1f} is outside the range of human populations. Check "
-                "the period's length, the units of the counts, and the species."
+                f"A life expectancy of {e0:.1f} is outside the range of human populations. {_CHECK}"
             )
     return found
+
+
+def impossible_expectancy(population: Population, posterior: Mapping[str, Array]) -> list[str]:
+    """The conflict, if nearly every draw has people live longer than any population does."""
+    age, draws = population.ages.bounds[0], posterior["e0"]
+    limit = max(_IMPOSSIBLE_AGE - age, _IMPOSSIBLE_REMAINDER)
+    if not population.is_human or np.quantile(draws, 0.025) <= limit:
+        return []
+    return [
+        f"A life expectancy of {np.median(draws):.1f} at age {age:g} is far outside the range of "
+        f"human populations: there are too few deaths for the people counted. {_CHECK}"
+    ]

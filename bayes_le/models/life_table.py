@@ -13,7 +13,7 @@ from bayes_le.errors import InputError
 from bayes_le.models.base import Model
 from bayes_le.models.distributions import Normal
 from bayes_le.models.graph import Graph
-from bayes_le.models.hazard import log_hazard, review_hazard
+from bayes_le.models.hazard import impossible_expectancy, log_hazard, review_hazard
 from bayes_le.models.likelihoods import CensoredPoisson, GammaPoisson, Poisson
 from bayes_le.models.program import RADIX, Derived, Program, table_columns
 from bayes_le.priors import Between
@@ -142,7 +142,10 @@ class _LifeTableProgram(Program):
         return table_columns(self._table(namespace(values["log_mx"]).exp(values["log_mx"])))
 
     def review(self, posterior: Mapping[str, Array]) -> None:
-        self.warnings += review_hazard(self.population, posterior, np.nansum(self.deaths))
+        if impossible := impossible_expectancy(self.population, posterior):
+            self.conflicts += impossible
+        else:
+            self.warnings += review_hazard(self.population, posterior, np.nansum(self.deaths))
         ages = self.population.ages
         if self.population.is_human and ages.is_open and ages.lower[-1] < _EARLY_OPEN_AGE:
             self.warnings.append(

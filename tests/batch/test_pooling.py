@@ -251,3 +251,11 @@ def test_the_command_adds_the_pooled_column_to_by(tmp_path):
     assert list(rows.columns[:2]) == ["area", "sex"]
     assert rows["rank"].between(1, 3).all()
     assert rows["p_below_average"].between(0, 1).all()
+
+
+def test_an_impossible_life_expectancy_is_not_ok_in_a_pool():
+    areas = [
+        area.replace(deaths=area.deaths / 20, labels={"area": name})
+        for name, area in zip("AB", [ble.example("Japan")] * 2, strict=True)
+    ]
+    assert all("too few deaths" in status for status in pooled(areas).to_frame()["status"])

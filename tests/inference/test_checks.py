@@ -45,6 +45,7 @@ def test_each_failure_is_named_with_a_remedy(e0, divergences, problem):
         ({"method": "advi"}, "auto, nuts, laplace"),
         ({"seed": -1}, "whole number"),
         ({"random_seed": 1}, "no option 'random_seed'"),
+        ({"years": 5}, "give it to read"),
         ({"model": "weibull"}, "life-table"),
         ({"workers": 0}, "1 or more"),
     ],
@@ -52,3 +53,14 @@ def test_each_failure_is_named_with_a_remedy(e0, divergences, problem):
 def test_wrong_options(options, message):
     with pytest.raises(ble.InputError, match=message):
         ble.estimate(samples.area(), **options)
+
+
+@pytest.mark.parametrize("first", [0, 13])
+def test_an_impossible_life_expectancy_is_not_ok(first):
+    japan = ble.example("Japan")
+    rows = japan.to_frame().iloc[first:][["age", "deaths"]]
+    rows["population"] = japan.mean_population[first:]
+    assert ble.estimate(ble.read(rows, years=5), method="laplace", seed=1).status == "ok"
+    with pytest.warns(ble.BayesLEWarning, match="too few deaths"):
+        fit = ble.estimate(ble.read(rows, years=50), method="laplace", seed=1)
+    assert "too few deaths" in fit.status
