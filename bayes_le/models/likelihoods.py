@@ -150,7 +150,7 @@ class CohortDeaths(_Counts):
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         hazard = np.broadcast_to(np.exp(self.log_cumulative_hazard), shape)
-        dying = np.exp(hazard - np.cumsum(hazard, axis=-1)) * -np.expm1(-hazard)
+        dying = np.diff(-np.expm1(-np.cumsum(hazard, axis=-1)), prepend=0)
         fates = np.concatenate([dying * (1 - 1e-12), np.zeros((*shape[:-1], 1))], axis=-1)
         return rng.multinomial(round(float(np.max(self.size))), fates)[..., :-1].astype(float)
 

@@ -85,3 +85,9 @@ def test_cohort_deaths_are_multinomial():
     fates = -np.diff(np.exp(-np.cumsum([0, *hazard])), append=0)
     found = likelihoods.CohortDeaths(np.log(hazard), np.array(100.0)).log_density(deaths).sum()
     assert found == pytest.approx(stats.multinomial.logpmf([*deaths, 27], 100, fates))
+
+
+def test_a_cohort_can_be_simulated_under_an_enormous_hazard():
+    cohort = likelihoods.CohortDeaths(np.log([0.7, 1e20, 1.0]), np.array(1e6))
+    deaths = cohort.draw(np.random.default_rng(0), (3,))
+    assert deaths / 1e6 == pytest.approx([1 - np.exp(-0.7), np.exp(-0.7), 0], abs=0.002)
