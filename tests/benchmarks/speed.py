@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.speed
 
-It needs `BAYES_LE_DATA`, and Linux to read the processes' memory.
+It needs `BAYES_LE_DATA`.
 """
 
 import subprocess
