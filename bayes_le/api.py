@@ -14,10 +14,9 @@ from bayes_le.data.follow_up import SINCE_CAPTURE
 from bayes_le.data.plausibility import refuse_period_deaths
 from bayes_le.errors import InputError
 from bayes_le.inference.options import Options
-from bayes_le.inference.posterior import Posterior
 from bayes_le.inference.program import labels_of
 from bayes_le.io import read
-from bayes_le.models import MODELS, Combined, LifeTable, named_model
+from bayes_le.models import MODELS, named_model
 from bayes_le.models.base import (
     Model,
     PoolKeywords,
@@ -27,7 +26,7 @@ from bayes_le.models.base import (
     warned,
 )
 from bayes_le.models.cohort.standing import is_age_distribution
-from bayes_le.models.combined.verdict import against_register
+from bayes_le.models.default import Default, other_sexes
 from bayes_le.models.rao_carey import RaoCarey
 from bayes_le.results import storage
 from bayes_le.results.batch import Batch
@@ -113,8 +112,8 @@ def estimate(
             a dimension for the populations if there are several; or a function from a population
             to any of these. By default, deaths and population by age give `life-table`; deaths
             alone, `cohort`; and counts alone, `census` for people and `rao-carey` for other
-            species. Where a survey or a second census shows that deaths were missed, `combined`
-            takes the life table's place.
+            species. Where a survey or a second census leaves the register in doubt, the interval
+            allows for that; if the doubt is large, `combined` takes the life table's place.
         pool: The naming column whose areas borrow level and shape from one another.
         within: With `pool`, the column of regions in which the areas lie. It may be in the data,
             or in a second source that has a row for each area.
@@ -142,7 +141,10 @@ def estimate(
         if len(found.order) > 1 or ("e0" in model.named_vars and model["e0"].ndim):
             return warned(fit_together(model, found, settings))
         found = one_population(found)
-    return warned(run(found, "estimate", partial(_job, model), settings, placement))
+    others = other_sexes(found)
+    return warned(
+        run(found, "estimate", lambda one: _job(model, one, others(one)), settings, placement)
+    )
 
 
 class CompareKeywords(RunKeywords, total=False):
@@ -178,7 +180,7 @@ def compare(
         data: Whatever `read` takes.
         formula: The formula's model. Its latent counts are the life table's exposure too.
         reference: The life table: a model as for `estimate`, or a fit to the same data. By default
-            `LifeTable`; `Combined` where deaths are shown to be missing; `Census` where there are
+            `LifeTable`; `Combined` where the register is in doubt; `Census` where there are
             none by age.
         census: The census model to add as a third estimate for people, or `False` for none.
         tolerance: An error smaller than this counts as negligible.
@@ -198,8 +200,11 @@ def compare(
             "`models`, or a function from a population to its pm.Model."
         )
 
+    others = other_sexes(found)
+
     def job_for(one: Population) -> Compared:
-        return replace(compared, reference=_chosen(reference, one)) if is_chosen else compared
+        chosen = _chosen(reference, one) if is_chosen else given
+        return replace(compared, reference=chosen, other_sexes=others(one) * (chosen is None))
 
     return warned(run(found, "compare", job_for, settings, placement))
 
@@ -220,7 +225,7 @@ def sensitivity(data: object, model: ModelChoice | PyMCModel = None, **options: 
     fit = warned(job.result(population, settings))
     if isinstance(job, PyMCFitting):
         return vary_priors(fit, job.build(), settings)
-    fitted = named_model(fit.model)() if isinstance(job, _Default) else job.model
+    fitted = job.program(population).model if isinstance(job, Default) else job.model
     return vary_priors(fit, fitted, settings)
 
 
@@ -308,9 +313,16 @@ def _chosen(model: Any, population: Population) -> Any:
     return PyMCFitting(partial(model, population)) if is_pymc_model(made) else made
 
 
-def _job(model: Any, population: Population) -> Fitting | PyMCFitting:
+def _job(
+    model: Any, population: Population, others: tuple[Population, ...] = ()
+) -> Fitting | PyMCFitting:
+    """The model itself, the one that a name gives, or the one that suits the data."""
     chosen = _chosen(model, population)
-    return chosen if isinstance(chosen, PyMCFitting) else _fitting(chosen, population)
+    if chosen is None:
+        return Default(named_model(model_name(population))(), others)
+    if isinstance(chosen, PyMCFitting):
+        return chosen
+    return Fitting(chosen if isinstance(chosen, Model) else named_model(chosen)())
 
 
 def _poolable(model: Any, population: Population) -> Fitting:
@@ -320,21 +332,3 @@ def _poolable(model: Any, population: Population) -> Fitting:
             "it a dimension for the populations, and leave out pool."
         )
     return job
-
-
-def _fitting(model: Any, population: Population) -> Fitting:
-    """The model itself, the one that a name gives, or the one that suits the data."""
-    if model is None:
-        return _Default(named_model(model_name(population))())
-    return Fitting(model if isinstance(model, Model) else named_model(model)())
-
-
-class _Default(Fitting):
-    """Fits the usual model, unless other evidence shows that the register misses deaths."""
-
-    def posterior(self, population: Population, options: Options) -> Posterior:
-        if not isinstance(self.model, LifeTable) or not (reason := against_register(population)):
-            return super().posterior(population, options)
-        posterior = Fitting(Combined()).posterior(population, options)
-        posterior.program.warnings.insert(0, reason)
-        return posterior

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from bayes_le.inference.program import bind
 from bayes_le.models import named_model
 from bayes_le.models.base import Model
 from bayes_le.models.cohort.standing import is_age_distribution
-from bayes_le.models.combined.verdict import against_register
+from bayes_le.models.default import Default
 from bayes_le.models.rao_carey import RaoCarey
 from bayes_le.results.comparison import Comparison
 from bayes_le.results.fit import Fit
@@ -22,6 +23,8 @@ from bayes_le.runs import pymc_models
 from bayes_le.runs.fitting import Fitting, dataset
 from bayes_le.runs.pymc_models import PyMCFitting
 from bayes_le.runs.tasks import Answer, kept
+
+_Chosen: TypeAlias = Model | Fitting | PyMCFitting | Fit
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Compared:
     reference: Model | PyMCFitting | Fit | str | None
     census: Model | bool
     tolerance: float
+    other_sexes: tuple[Population, ...] = ()
 
     def __post_init__(self) -> None:
         if not (isinstance(self.tolerance, Real) and self.tolerance > 0):
@@ -55,6 +59,8 @@ class Compared:
             found.assumptions,
             found.warnings,
             {fit.model: fit._record.labels for fit in found.fits.values()},
+            assumes_complete=found.fits["life_table"]._record.assumes_complete,
+            is_default=self.reference is None,
         )
 
 
@@ -67,7 +73,7 @@ def _compare(
     fits = {
         role: model
         if isinstance(model, Fit)
-        else (model if isinstance(model, PyMCFitting) else Fitting(model)).result(
+        else (Fitting(model) if isinstance(model, Model) else model).result(
             population, replace(options, seed=options.seed + index), checks=checks
         )
         for index, (role, model) in enumerate(models.items())
@@ -84,9 +90,7 @@ def _compare(
     return Comparison(fits, posterior, float(compared.tolerance), tuple(notes))
 
 
-def _models(
-    population: Population, compared: Compared, notes: list[str]
-) -> dict[str, Model | PyMCFitting | Fit]:
+def _models(population: Population, compared: Compared, notes: list[str]) -> dict[str, _Chosen]:
     """What to fit, each checked against the data before any is fitted."""
     formula, reference, census = compared.formula, compared.reference, compared.census
     if population.is_followed:
@@ -100,7 +104,7 @@ def _models(
             f"The ages begin at {population.ages.bounds[0]:g}; a comparison needs them from 0."
         )
     third = census if isinstance(census, Model) else named_model("census")()
-    chosen: Model | PyMCFitting | Fit
+    chosen: _Chosen
     if isinstance(reference, PyMCFitting):
         chosen, name = reference, pymc_models.NAME
     elif isinstance(reference, Fit):
@@ -115,15 +119,13 @@ def _models(
         by_deaths = population.deaths is not None or population.mx is not None
         by_counts = "standing" if is_age_distribution(population) else third
         given = reference or ("life-table" if by_deaths else by_counts)
-        if reference is None and (reason := against_register(population)):
-            given = "combined"
-            notes.append(reason)
         model = given if isinstance(given, Model) else named_model(given)()
         bind(model, population)
-        chosen, name = model, model.name
+        is_default = reference is None and by_deaths
+        chosen, name = Default(model, compared.other_sexes) if is_default else model, model.name
     if name == "rao-carey":
         raise InputError("The reference must be a life table; it cannot be the formula itself.")
-    models: dict[str, Model | PyMCFitting | Fit] = {"rao_carey": formula, "life_table": chosen}
+    models: dict[str, _Chosen] = {"rao_carey": formula, "life_table": chosen}
     if name == "census":
         notes.append("The life table is the census model's, which uses no deaths by age.")
     elif census is not False and population.is_human:

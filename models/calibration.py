@@ -18,8 +18,8 @@ from bayes_le.demography import AgeGrid, life_table, life_table_from_qx, rao_car
 from bayes_le.demography.backend import Array
 from bayes_le.models import LifeTable
 from bayes_le.models.base import Model
+from bayes_le.models.life_table import LifeTableProgram
 from bayes_le.priors import Between, Measurement
-from bayes_le.priors.grouping import grouping_errors
 from bayes_le.priors.hazard import HAZARD_DEGREES_OF_FREEDOM, hazard_prior
 from bayes_le.priors.values import draw
 
@@ -52,7 +52,8 @@ def life_table_data(rng: np.random.Generator) -> Simulated:
     mx = _rates(rng, pattern.ages, True)
     deaths = rng.poisson(mx * exposure * draw(REGISTRATION, rng, 1))
     data = ble.Population(age=pattern.ages, deaths=deaths, exposure=exposure, species="human")
-    mx = mx * np.exp(rng.standard_normal(2) @ grouping_errors(pattern.ages))
+    grouping = LifeTableProgram(LifeTable(REGISTRATION), data).grouping
+    mx = np.exp(grouping.applied(np.log(mx), rng.standard_normal(2)))
     return data, life_table(mx, pattern.ages).ex[0]
 
 

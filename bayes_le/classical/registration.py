@@ -253,7 +253,7 @@ def _death_distribution(population: Population, asked: _Asked, answer: Answer) -
 
 
 def _check_period(population: Population) -> None:
-    unstated = any(note.startswith(PERIOD_NOTE) for note in population.notes)
+    unstated = any(one.startswith(PERIOD_NOTE) for one in population.notes + population.warnings)
     if unstated and population.population_start is not None:
         raise InputError(
             "the time between the censuses is not given. Give --years and, if the deaths are a "

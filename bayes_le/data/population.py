@@ -247,7 +247,8 @@ class Population:
             stale.append(_INFANT_NOTE)
         if "years" in changes:
             stale.append(PERIOD_NOTE)
-        arguments["notes"] = [note for note in self.notes if not note.startswith(tuple(stale))]
+        for kind in ("notes", "warnings"):
+            arguments[kind] = [one for one in arguments[kind] if not one.startswith(tuple(stale))]
         return Population(**arguments | changes)
 
     def collapse(self, ages: AgeGrid) -> "Population":

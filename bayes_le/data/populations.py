@@ -5,6 +5,7 @@ from typing import Any
 
 from bayes_le.data.population import Population
 from bayes_le.data.validation import listed
+from bayes_le.data.vocabulary import column_id, sex_named
 from bayes_le.errors import InputError
 
 Key = tuple[str, ...]
@@ -62,3 +63,12 @@ class Populations(Mapping[Key, Population]):
         refused = f", and {len(self.failures):,} refused" if self.failures else ""
         names = listed((" ".join(key) for key in self), 4)
         return f"<{len(self):,} Populations by {', '.join(self.by)}{refused}: {names}>"
+
+
+def place_of(population: Population) -> Key:
+    """Its name without its sex, which the two sexes of one place and period therefore share."""
+    return tuple(
+        f"{name}={value}"
+        for name, value in sorted(population.labels.items())
+        if column_id(name) != "sex" and not sex_named(value) == population.sex != "total"
+    )

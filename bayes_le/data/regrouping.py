@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayes_le.data.surveys import survey
-from bayes_le.data.validation import COUNTS, Array
+from bayes_le.data.validation import SUMMED, Array
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
 
@@ -21,7 +21,7 @@ def collapse_columns(
     def add(values: Array) -> Array:
         return np.add.reduceat(values[inside], starts)
 
-    collapsed = {k: add(values) for k, values in columns.items() if k in (*COUNTS, "cause_deaths")}
+    collapsed = {k: add(values) for k, values in columns.items() if k in SUMMED}
     if "deaths" in columns and np.isnan(collapsed["deaths"]).any():
         # What is known of the other ages still bounds a group with a missing cell.
         deaths = columns["deaths"][:, None]

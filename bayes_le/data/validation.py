@@ -25,6 +25,8 @@ COUNTS = (
     *FOLLOW_UP,
     "dx",
 )
+SUMMED = (*COUNTS, "annual_deaths", "cause_deaths")
+"""The columns of a file that can be added over ages or over populations."""
 BY_AGE = (*COUNTS[:-1], "mx", "qx", "lx", "dx", "ax")
 HEALTH = ("prevalence", "prevalence_n")
 SURVEYED = (

@@ -36,7 +36,7 @@ def join_ages(*parts: Array) -> Array:
     return namespace(*parts).concatenate(parts, axis=-1)
 
 
-def set_ages(fresh: Array, ages: slice, values: Array) -> Array:
+def set_ages(fresh: Array, ages: slice | int, values: Array) -> Array:
     """`fresh` with some ages replaced. A NumPy array is changed in place, so it must be our own."""
     xp = namespace(fresh, values)
     if xp is np:

@@ -14,6 +14,7 @@ from bayes_le.data import Population
 from bayes_le.data.plausibility import doubts
 from bayes_le.demography.backend import Array
 from bayes_le.inference.distributions import Distribution, LogNormal, Uniform
+from bayes_le.inference.weights import systematic
 from bayes_le.priors import to_dict
 from bayes_le.priors.values import Between, Uncertain, is_pymc
 
@@ -132,6 +133,14 @@ class Mixture(NamedTuple):
     factors: Array
     powers: Array = None
 
+    def fixed_draws(self, count: int) -> Array:
+        """Mirrored pairs of draws, the same in every call, for a summary that no seed may move."""
+        rng = np.random.default_rng(0)
+        node = systematic(self.weights, count // 2, rng)
+        noise = rng.standard_normal((len(node), self.means.shape[1], 1))
+        apart = (self.factors[node] @ noise)[..., 0]
+        return np.concatenate([self.means[node] + apart, self.means[node] - apart])
+
 
 class Program(ABC):
     """A model's definition for one population, with what it assumed and what it noticed.
@@ -147,6 +156,8 @@ class Program(ABC):
         self.warnings = [*population.warnings, *doubts(population)]
         self.conflicts = list(population.conflicts)
         """Sources that contradict one another. Any of them makes a fit's status other than ok."""
+        self.assumes_complete = False
+        """Whether the answer takes every death as registered, though nothing has shown that."""
         self.inputs: dict[str, str] = {}
         """For the shares of variance: the input that each variable stands for."""
         self.observed: dict[str, Array] = {}

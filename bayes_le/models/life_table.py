@@ -7,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_le.data import Population
-from bayes_le.data.plausibility import ends_early
+from bayes_le.data.plausibility import ends_early, misscaled_surveys
+from bayes_le.data.validation import listed
 from bayes_le.demography import life_table
-from bayes_le.demography.backend import Array, matrix_product, namespace
+from bayes_le.demography.backend import Array, namespace
 from bayes_le.demography.closure import kannisto_expectancy
 from bayes_le.errors import InputError
 from bayes_le.inference.distributions import Normal
@@ -21,12 +22,17 @@ from bayes_le.inference.likelihoods import (
 )
 from bayes_le.inference.program import RADIX, Derived, Graph, ModelLabels, Program, table_columns
 from bayes_le.models.base import Model
-from bayes_le.models.combined.verdict import ASSUMED, verdict
-from bayes_le.models.components.hazard import impossible_expectancy, log_hazard, review_hazard
+from bayes_le.models.combined.verdict import LARGE, NEGLIGIBLE, Expectancy, verdict
+from bayes_le.models.components.hazard import (
+    impossible_expectancy,
+    log_hazard,
+    review_hazard,
+    smoothed_log_rates,
+)
 from bayes_le.models.components.law import Law
 from bayes_le.models.hazards import Hazard, named_hazard
 from bayes_le.priors import Between
-from bayes_le.priors.grouping import extrapolation_error, grouping_errors
+from bayes_le.priors.grouping import Grouping, extrapolation_error, grouping, is_wide
 from bayes_le.priors.hazard import hazard_prior
 from bayes_le.priors.measurement import LARGEST_RATIO, check_spread
 from bayes_le.priors.values import Uncertain, check_positive, describe, is_pymc, log_moments
@@ -51,9 +57,11 @@ class LifeTable(Model):
         overdispersion: The coefficient of variation of deaths beyond Poisson noise. `True` learns
             it, from a prior between 0.02 and 0.4.
         ax: The rule for time lived by those who die, as in `bayes_le.life_table`.
-        closure: The rule for the last age group, likewise.
-        grouping_error: Whether to allow, for people, for what wide and open age groups hide. It is
-            about 0.05 years on a standard abridged table, and much more if that is open at 65.
+        closure: The rule for the last age group, likewise. By default, people's death rates in the
+            open group and in any wider than five years are corrected for the age structure within
+            them. With any other rule, such as `constant-hazard` for 1/m, they stay as observed.
+        grouping_error: Whether to allow, for people, for what wide and open age groups hide.
+            Without it the table is the classical one, and its interval allows only for chance.
         hazard: A law in place of the smooth curve: `gompertz`, `gompertz-makeham`, `siler`,
             `kannisto`, `weibull`, or a `Hazard` of your own.
     """
@@ -88,11 +96,11 @@ class LifeTable(Model):
             check_positive("overdispersion", self.overdispersion)
 
     def _bind(self, population: Population) -> Program:
-        return _LifeTableProgram(self, population)
+        return LifeTableProgram(self, population)
 
 
-class _LifeTableProgram(Program):
-    is_pooled = False
+class LifeTableProgram(Program):
+    """`completeness` says where a stated one came from; if it is empty, the register is tested."""
 
     def __init__(self, model: LifeTable, population: Population) -> None:
         super().__init__(model, population)
@@ -126,8 +134,10 @@ class _LifeTableProgram(Program):
         if self.censored.any():
             self.coords["suppressed_age"] = ages.lower[self.censored]
         self.is_grouped = model.grouping_error and population.is_human
+        self.is_corrected = self.is_grouped and model.closure == "default" and any(is_wide(ages))
         if self.is_grouped:
             self.coords["grouping"] = ["closed", "open"]
+            self.grouping = self._grouping()
         self.inputs = {
             "grouping_error": "grouping of ages",
             "log_registered_rate": "deaths",
@@ -158,11 +168,13 @@ class _LifeTableProgram(Program):
             log_rate = graph.record(name, self.law.log_rates(graph, central=True) + bias, ("age",))
         else:
             log_rate = log_hazard(graph, name, self.prior, self.deaths, self.exposure, shift)
+        log_mx = log_rate - bias
         if self.is_grouped:
-            spreads = graph.data("grouping_spreads", grouping_errors(self.population.ages))
+            parts = self.grouping._asdict().items()
+            known = Grouping(*(graph.data(f"grouping_{name}", value) for name, value in parts))
             error = graph.latent("grouping_error", Normal(0.0, 1.0), ("grouping",))
-            bias = bias - matrix_product(error, spreads)
-        graph.record("log_mx", log_rate - bias, ("age",))
+            log_mx = known.applied(log_mx, error)
+        graph.record("log_mx", log_mx, ("age",))
 
         log_mean = self._log_mean(graph, log_rate, self.observed_dim, self.seen)
         likelihood: Poisson | GammaPoisson = Poisson(log_mean)
@@ -190,18 +202,30 @@ class _LifeTableProgram(Program):
             self.conflicts += impossible
         else:
             self.warnings += review_hazard(self.population, posterior, np.nansum(self.deaths))
-        if not self.is_complete:
-            self.assumptions.append("Completeness was taken as stated, and was not tested.")
-        elif self.is_pooled:
-            # The test's priors are those of nations, and would doubt the healthiest areas.
-            self.assumptions.append(f"{ASSUMED}.")
-        elif (found := verdict(self.population)).is_contradicted:
+        if self.completeness:
+            self.assumptions.append(self.completeness)
+        else:
+            self._review_register(Expectancy.of(posterior["e0"]), is_impossible=bool(impossible))
+
+    def _review_register(self, complete: Expectancy, *, is_impossible: bool) -> None:
+        """Say what is known of a register that this table takes as complete."""
+        found = verdict(self.population)
+        shift, spread = found.doubt(complete)
+        doubt = np.hypot(shift, spread)
+        self.assumes_complete &= found.expectancy is None or doubt > 2 * NEGLIGIBLE
+        self.conflicts += misscaled_surveys(self.population)
+        if found.is_contradicted:
             self.conflicts.append(
-                f"{found.sentence} This life table takes them as complete, and so is too high; "
-                "the combined model allows for those missed."
+                f"{found.sentence} This life table takes them as they are, and so is too "
+                f"{'high' if shift < 0 else 'low'}; the combined model allows for that."
+            )
+        elif doubt > max(LARGE, complete.spread):
+            self.warnings.append(
+                f"{found.sentence} This life table takes it as complete, and so may be out by more "
+                "than its interval shows; the combined model allows for that doubt."
             )
         else:
-            is_warning = found.is_suspect and not impossible
+            is_warning = found.is_suspect and not is_impossible
             (self.warnings if is_warning else self.assumptions).append(found.sentence)
 
     def _table(self, mx: Array, grouping: Array | None) -> Array:
@@ -222,6 +246,12 @@ class _LifeTableProgram(Program):
             closure=closure,
             radix=RADIX,
         )
+
+    def _grouping(self) -> Grouping:
+        ages, sex = self.population.ages, self.population.sex
+        counted = self.exposure * np.exp(self.expected_bias)
+        log_rates = smoothed_log_rates(hazard_prior(ages, sex, True), self.deaths, counted)
+        return grouping(ages, sex, log_rates, self.exposure, corrected=self.is_corrected)
 
     def _log_mean(self, graph: Graph, log_rate: Array, dim: str, cells: Array) -> Array:
         if not cells.all():
@@ -268,10 +298,14 @@ class _LifeTableProgram(Program):
             for k, v in ratios.items()
             if is_pymc(v) or v != 1
         ]
-        self.is_complete = not said
+        self.completeness = "Completeness was taken as stated, and was not tested." * bool(said)
+        self.assumes_complete = self.population.is_human and not any(
+            is_pymc(prior) or prior != 1 for prior, _ in self.registration.values()
+        )
         if model.coverage_by_age:
             said.append(f"each age's exposure within {model.coverage_by_age:.1%}")
         closure = "kannisto" if self.is_extrapolated else model.closure.replace("default", "1/m")
+        closure += " of the corrected rate" * (self.is_corrected and self.population.ages.is_open)
         self.assumptions += [
             (self.law or self.prior).description,
             f"Counted ÷ true: {'; '.join(said)}."
@@ -285,7 +319,15 @@ class _LifeTableProgram(Program):
                 f"Life after age {self.population.ages.end:g} is extrapolated by Kannisto's "
                 f"logistic hazard, and the interval {allowed} for the error of that."
             )
-        if self.is_grouped:
+        if self.is_corrected:
+            wide = listed(labels[is_wide(self.population.ages)].tolist())
+            self.assumptions.append(
+                f"Death rates at ages {wide} were corrected for the age structure within the "
+                "group, as learned from national populations, and the interval allows for the "
+                "error that remains. For the classical figure, use the life-table command or "
+                "--closure constant-hazard."
+            )
+        elif self.is_grouped:
             self.assumptions.append("The interval allows for the error of grouping ages.")
         if self.scatter is not False:
             self.assumptions.append(f"Overdispersion is {describe(self.scatter)}.")

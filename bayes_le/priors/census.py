@@ -67,11 +67,11 @@ class CensusCoefficients:
         """From the layout of the shipped file, which supplies any kinds of error left out."""
         try:
             errors = {**shipped("census"), **learned}
-            structure_errors = _mixture(errors["structure_errors"])
+            structure_errors = stored_mixture(errors["structure_errors"])
             usual = structure_errors.weights
             mortality = {
                 sex: Mortality(
-                    _mixture(kinds),
+                    stored_mixture(kinds),
                     np.array([kind.get("crisis", False) for kind in kinds]),
                     np.array([kind.get("miscounts", usual) for kind in kinds]),
                 )
@@ -83,8 +83,8 @@ class CensusCoefficients:
                 migration_kinds(learned["migration"]),
                 (lowest, highest),
                 structure_errors,
-                _mixture(errors["census_errors"]),
-                _mixture(errors["registers"]),
+                stored_mixture(errors["census_errors"]),
+                stored_mixture(errors["registers"]),
                 np.array([kind["slope"] for kind in errors["registers"]]),
             )
         except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -111,7 +111,8 @@ def migration_kinds(shapes: list[Mapping[str, Any]]) -> Gaussians:
     return Gaussians.centred(weights / weights.sum(), covariances)
 
 
-def _mixture(kinds: list[Mapping[str, Any]]) -> Gaussians:
+def stored_mixture(kinds: list[Mapping[str, Any]]) -> Gaussians:
+    """A mixture from the layout in which the learned ones are shipped."""
     return Gaussians(
         np.array([kind["weight"] for kind in kinds]),
         np.array([kind["mean"] for kind in kinds]),

@@ -1,39 +1,213 @@
-"""What grouping people's ages hides.
+"""What grouping people's ages hides, and how much of it one count of the population reveals.
 
 A life table needs each group's rate in its own stationary population. The observed rate is that of
-the real one, whose ages within the group are spread differently. More deaths never reveal this.
+the real one, whose ages within the group are spread differently: a group that has grown is younger,
+and its rate is too low. More deaths never reveal this, but the counts of the nearby groups do.
+
+Learned kinds of population are regrouped to the user's ages. In each kind, the bias of an open or a
+wide group is then regressed on the death rates and the growth of the groups around it.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 from bayes_le.demography.ages import AgeGrid
+from bayes_le.demography.backend import Array, matrix_product
+from bayes_le.demography.separation import ax_from_mx, years_lived
+from bayes_le.priors.census import stored_mixture
+from bayes_le.priors.gaussians import Floats, Gaussians
+from bayes_le.priors.human import ABRIDGED, fine_table, graduate, shipped, standard_sample
+
+NARROW = 5.0
+"""The widest group whose rate is left as observed, and the narrowest band that is a predictor."""
 
 # To second order the log error is n²/12 × the log hazard's slope (0.1) × the ages' tilt (2%).
 _PER_SQUARED_WIDTH = 0.1 * 0.02 / 12
-_WIDEST = 0.15
 _INFANTS_WITH_CHILDREN = 0.02
-# By the age at which it opens: the 90th percentile of the open group's log error, ÷ 1.645, among
-# the countries of World Population Prospects 2024 that are not in the Human Mortality Database.
-_OPEN = {5: 0.65, 40: 0.35, 65: 0.13, 80: 0.05, 90: 0.022, 100: 0.01}
-# Likewise for the life expectancy that Kannisto's curve gives at the age where a table ends, among
-# all countries of that source and of the Human Mortality Database.
+# By the age at which a table ends: the 90th percentile of the log error of the life expectancy that
+# Kannisto's curve gives there, ÷ 1.645, in the United Nations' and the HMD's life tables.
 _EXTRAPOLATED = {55: 0.22, 65: 0.125, 75: 0.1, 85: 0.065, 95: 0.1}
+_SAMPLE = 200  # populations of each kind
+_BEFORE, _AFTER = 3, 1  # bands that predict a group's bias, besides its own
+# Official estimates, censuses as enumerated, and structures like no nation's: the probability of
+# each, and the standard deviation that it adds to a band's log rate and to its log count.
+_ROUGHNESS = np.array([[0.8, 0.015, 0.005], [0.17, 0.06, 0.06], [0.03, 0.4, 0.4]])
+_LEAST_ERROR = 0.005
+_STEP = 1e-5
 
 
-@lru_cache(maxsize=64)
-def grouping_errors(ages: AgeGrid) -> NDArray[np.float64]:
-    """Standard deviations of log rates, by age: one row shared by the closed groups, one open."""
-    closed = np.minimum(_PER_SQUARED_WIDTH * ages.widths**2, _WIDEST)
+class Grouping(NamedTuple):
+    """From a population's log death rates to its life table's, by a line and two normal errors.
+
+    `spreads` has one row that the closed groups share, and one for the open group.
+    """
+
+    offset: Floats
+    slopes: Floats
+    spreads: Floats
+
+    def applied(self, log_rates: Array, errors: Array) -> Array:
+        """The life table's log rates, from arrays or tensors. The errors are standard normal."""
+        bias = self.offset + matrix_product(log_rates, self.slopes)
+        return log_rates + bias + matrix_product(errors, self.spreads)
+
+
+def is_wide(ages: AgeGrid) -> np.ndarray:
+    """The groups that are corrected: the open one, and any wider than five years."""
+    return ages.widths > NARROW
+
+
+def grouping(
+    ages: AgeGrid, sex: str, log_rates: Floats, exposure: Floats, *, corrected: bool = True
+) -> Grouping:
+    """For a population with this exposure, and with log rates near these.
+
+    If it is not `corrected`, the bias is left in the rates, and widens `spreads` instead.
+    """
+    count = len(ages)
+    offset, slopes = np.zeros(count), np.zeros((count, count))
+    spread = _PER_SQUARED_WIDTH * np.minimum(ages.widths, NARROW) ** 2
     if ages.bounds[0] == 0 and ages.bounds[1] > 1:
-        closed[0] = max(closed[0], _INFANTS_WITH_CHILDREN)
-    opened = np.interp(ages.lower, list(_OPEN), list(_OPEN.values()))
+        spread[0] = max(spread[0], _INFANTS_WITH_CHILDREN)
+    if is_wide(ages).any():
+        nudged = log_rates + _STEP * np.eye(count + 1, count)
+        seen = _predictors(ages, np.exp(nudged), exposure)
+        jacobian = (seen[:-1] - seen[-1]) / _STEP
+        # A band with nobody in it says nothing of growth.
+        counted = exposure @ _bands(ages)[1]
+        chance = np.diag(np.r_[np.zeros(len(counted)), 1 / (counted + 0.01)])
+        for at, (picked, kinds) in _regressions(ages, sex, learned_kinds()).items():
+            bias, error, gradient = _predicted(kinds, picked @ seen[-1], picked @ chance @ picked.T)
+            if corrected:
+                slopes[:, at] = jacobian @ picked.T @ gradient
+                offset[at] = bias - log_rates @ slopes[:, at]
+            spread[at] = error if corrected else np.hypot(bias, error)
     is_open = np.isinf(ages.widths)
-    return np.array([closed * ~is_open, opened * is_open])
+    return Grouping(offset, slopes, np.array([spread * ~is_open, spread * is_open]))
 
 
 def extrapolation_error(ages: AgeGrid) -> float:
     """The standard deviation of log life expectancy beyond a last group that is closed."""
     return float(np.interp(ages.end, list(_EXTRAPOLATED), list(_EXTRAPOLATED.values())))
+
+
+class Kinds:
+    """Kinds of population, as `models/life_table/learn_grouping.py` learns them.
+
+    Each is a Gaussian over the abridged log death rates, and then the steps from each group to the
+    next in log(population ÷ the life table's stationary population).
+    """
+
+    def __init__(self, learned: dict) -> None:
+        self.by_sex = {sex: stored_mixture(kinds) for sex, kinds in learned["kinds"].items()}
+
+
+@cache
+def learned_kinds() -> Kinds:
+    """Those learned from every country."""
+    return Kinds(shipped("grouping"))
+
+
+def _predicted(kinds: Gaussians, seen: Floats, noise: Floats) -> tuple[float, float, Floats]:
+    """The first variable's mean and standard deviation given the others, and the mean's slopes."""
+    others = kinds.marginal(slice(1, None))
+    others = others._replace(covariances=others.covariances + noise)
+    weights, shared = others.responsibilities(seen[None])[0], kinds.covariances[:, 0, 1:]
+    slopes = np.linalg.solve(others.covariances, shared[..., None])[..., 0]
+    means = kinds.means[:, 0] + (slopes * (seen - others.means)).sum(axis=1)
+    variances = kinds.covariances[:, 0, 0] - (slopes * shared).sum(axis=1)
+    mean = weights @ means
+    return mean, np.sqrt(weights @ (variances + (means - mean) ** 2)), weights @ slopes
+
+
+@lru_cache(maxsize=64)
+def _bands(ages: AgeGrid) -> tuple[AgeGrid, Floats]:
+    """Narrow groups joined, from the oldest down, and the matrix that adds them up."""
+    cuts, wide = [ages.end], is_wide(ages)
+    for at in reversed(range(len(ages))):
+        if at == 0 or wide[at - 1] or cuts[-1] - ages.bounds[at] >= NARROW:
+            cuts.append(ages.bounds[at])
+    bands = AgeGrid(cuts[:0:-1], ages.end)
+    return bands, ages.summing_matrix(bands)
+
+
+def _predictors(ages: AgeGrid, rates: Floats, exposure: Floats) -> Floats:
+    """Each band's log death rate, and then its log(population ÷ stationary population)."""
+    bands, summing = _bands(ages)
+    exposure = np.maximum(exposure, 1e-9)
+    counts = exposure @ summing
+    mx = (rates * exposure) @ summing / counts
+    hazards = mx * bands.widths
+    before = np.cumsum(np.insert(hazards[..., :-1], 0, 0, axis=-1), axis=-1)
+    log_stationary = np.log(-np.expm1(-hazards) / mx) - before
+    return np.concatenate([np.log(mx), np.log(counts) - log_stationary], axis=-1)
+
+
+@lru_cache(maxsize=64)
+def _regressions(ages: AgeGrid, sex: str, learned: Kinds) -> dict[int, tuple[Floats, Gaussians]]:
+    """For each wide group, what picks out its predictors, and a mixture over its bias and them."""
+    rates, exposure, biases = _regrouped(ages, sex, learned)
+    bands, summing = _bands(ages)
+    predictors, unit, found = _predictors(ages, rates, exposure), np.eye(len(bands)), {}
+    for at, bias in biases.items():
+        own = summing[at].argmax()
+        near = unit[max(own - _BEFORE, 0) : own + _AFTER + 1]
+        # Only differences between counts matter, not the population's size.
+        picked = block_diag(near, np.diff(near, axis=0))
+        sample = np.concatenate([bias[..., None], predictors @ picked.T], axis=-1)
+        covariances = np.array([np.cov(one, rowvar=False) for one in sample])
+        kinds = Gaussians(learned.by_sex[sex].weights, sample.mean(axis=1), covariances)
+        rough = [
+            block_diag(_LEAST_ERROR**2, picked * np.repeat(sizes**2, len(bands)) @ picked.T)
+            for sizes in _ROUGHNESS[:, 1:]
+        ]
+        found[at] = picked, kinds.plus(Gaussians.centred(_ROUGHNESS[:, 0], np.array(rough)))
+    return found
+
+
+def _regrouped(ages: AgeGrid, sex: str, learned: Kinds) -> tuple[Floats, Floats, dict[int, Floats]]:
+    """By kind and member of its sample: observed rates, exposure, and each wide group's bias."""
+    single, log_ratios = _sample(sex, learned)
+    whole = ages if ages.is_open else AgeGrid(ages.bounds)
+    fine, table = fine_table(single, whole, sex)
+    middles = ABRIDGED.lower + np.minimum(ABRIDGED.widths, NARROW) / 2
+    at_ages = fine.lower + np.minimum(fine.widths, 1) / 2
+    spreading = np.array([np.interp(at_ages, middles, one) for one in np.eye(len(middles))])
+    people = table.Lx * np.exp(log_ratios @ spreading) + 1e-150
+    summing = fine.summing_matrix(whole)[:, : len(ages)]
+    exposure = people @ summing
+    rates = (people * table.mx) @ summing / exposure
+    ex = table.ex[..., np.searchsorted(fine.lower, whole.lower)]
+    biases = {}
+    for at in np.flatnonzero(is_wide(ages)).tolist():
+        if np.isinf(ages.widths[at]):
+            needed = 1 / ex[..., at]
+        else:
+            group = AgeGrid([ages.bounds[at]], ages.bounds[at + 1])
+            needed = _rate_that_gives(ex[..., at], ex[..., at + 1], rates[..., at], group, sex)
+        biases[at] = np.log(needed / rates[..., at])
+    return rates, exposure / exposure.sum(axis=-1, keepdims=True), biases
+
+
+def _rate_that_gives(ex: Floats, after: Floats, mx: Floats, group: AgeGrid, sex: str) -> Floats:
+    """The rate near `mx` at which a closed group with the usual `ax` has this life expectancy."""
+    for _ in range(5):  # Newton's method, on the log rate
+        tried = mx[..., None] * np.exp([0, _STEP])
+        ax = ax_from_mx("default", tried[..., None], group, sex, True)[..., 0]
+        lived = years_lived(tried, ax, group.widths)
+        here, ahead = np.moveaxis(lived + (1 - tried * lived) * after[..., None], -1, 0)
+        mx = mx * np.exp(np.clip((ex - here) / (ahead - here) * _STEP, -0.5, 0.5))
+    return mx
+
+
+@lru_cache(maxsize=8)
+def _sample(sex: str, learned: Kinds) -> tuple[Floats, Floats]:
+    """Rates by single age, and abridged log(population ÷ stationary population), for each kind."""
+    _, means, covariances = learned.by_sex[sex]
+    scores = standard_sample(_SAMPLE, means.shape[1])
+    sample = means[:, None] + scores @ np.linalg.cholesky(covariances).mT
+    log_rates, steps = np.split(sample, [len(ABRIDGED)], axis=-1)
+    return graduate(np.exp(log_rates), sex), np.cumsum(np.insert(steps, 0, 0, axis=-1), axis=-1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_le.demography import life_table
+from bayes_le.demography import Columns, life_table
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
 
@@ -46,8 +46,7 @@ def log_rate_prior(ages: AgeGrid, sex: str = "total") -> tuple[Floats, Floats]:
     learned = shipped("human")[sex]
     components = np.array(learned["components"])
     # Regrouping is not linear, so moments are taken over a fixed, exactly standardised sample.
-    scores = np.random.default_rng(0).standard_normal((_SCHEDULES, len(components)))
-    scores = np.linalg.qr(scores - scores.mean(axis=0))[0] * np.sqrt(_SCHEDULES - 1)
+    scores = standard_sample(_SCHEDULES, len(components))
     single = graduate(np.exp(learned["mean"] + scores @ components), sex)
     log_rates = np.log(regroup(single, ages, sex))
     within_infancy = (ages.lower < 1) & (ages.widths < 1)
@@ -56,6 +55,12 @@ def log_rate_prior(ages: AgeGrid, sex: str = "total") -> tuple[Floats, Floats]:
     covariance = np.cov(log_rates, rowvar=False) + np.diag(unresolved**2)
     mean.flags.writeable = covariance.flags.writeable = False
     return mean, covariance
+
+
+def standard_sample(count: int, size: int) -> Floats:
+    """Normal vectors, the same in every call, whose mean is 0 and covariance the identity."""
+    scores = np.random.default_rng(0).standard_normal((count, size))
+    return np.linalg.qr(scores - scores.mean(axis=0))[0] * np.sqrt(count - 1)
 
 
 def graduate(rates: Floats, sex: str, *, corrections: int = 3) -> Floats:
@@ -68,6 +73,13 @@ def graduate(rates: Floats, sex: str, *, corrections: int = 3) -> Floats:
 
 def regroup(single: Floats, ages: AgeGrid, sex: str) -> Floats:
     """The life table's death rates in the groups of `ages`, from rates on `SINGLE`."""
+    fine, table = fine_table(single, ages, sex)
+    lived, groups = table.Lx + np.finfo(float).tiny ** 0.5, fine.summing_matrix(ages)
+    return (table.mx * lived) @ groups / (lived @ groups)
+
+
+def fine_table(single: Floats, ages: AgeGrid, sex: str) -> tuple[AgeGrid, Columns]:
+    """The groups of `ages` cut at every birthday, and their life table from rates on `SINGLE`."""
     first = ages.lower[0]
     cuts = sorted(
         {*ages.bounds[:-1], ages.end, *(x for x in SINGLE.bounds if first < x < ages.end)}
@@ -76,9 +88,7 @@ def regroup(single: Floats, ages: AgeGrid, sex: str) -> Floats:
     rates = single[..., np.minimum(fine.lower, SINGLE.lower[-1]).astype(int)]
     infant = np.array([age for age in cuts if age <= 1])
     rates[..., : max(len(infant) - 1, 0)] *= np.diff(infant**INFANT_POWER) / np.diff(infant)
-    lived = life_table(rates, fine, sex=sex, human=True).Lx + np.finfo(float).tiny ** 0.5
-    groups = fine.summing_matrix(ages)
-    return (rates * lived) @ groups / (lived @ groups)
+    return fine, life_table(rates, fine, sex=sex, human=True)
 
 
 @cache

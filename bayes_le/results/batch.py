@@ -26,6 +26,8 @@ class BatchRecord:
     """What was done for a batch as a whole. `settings` holds each distinct model that was used.
 
     `estimates` names those that have columns beside `e0`, each with its meaning in words.
+    `assume_complete` counts the rows that take every death as registered, though nothing showed
+    that. `is_default` says that the package chose every row's model.
     """
 
     kind: str
@@ -40,6 +42,8 @@ class BatchRecord:
     estimates: dict[str, str] = field(default_factory=dict)
     effects: list[dict[str, Any]] = field(default_factory=list)
     pooling: dict[str, Any] = field(default_factory=dict)  # within, covariate and neighbours
+    assume_complete: int = 0
+    is_default: bool = False
 
 
 class Batch(Contrasts):

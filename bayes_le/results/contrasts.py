@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -138,6 +138,7 @@ class Contrasts(Result):
                 "for each area; if the areas are named by another column, give that as among."
             )
         self._review_slopes(by, ranked)
+        self._warn_if_mixed(ranked)
         return pd.concat(found, ignore_index=True)
 
     def ranks(
@@ -148,11 +149,12 @@ class Contrasts(Result):
         `among` is the column of areas; by default the pooled one, or the only one there is.
         """
         ranks = np.full(self._estimate().shape, np.nan, "f4")
-        for rows, draws in self._peers(self._roles(among), quantity):
+        peers = list(self._peers(self._roles(among), quantity))
+        for rows, draws in peers:
             ranks[:, rows] = np.argsort(np.argsort(-draws, axis=1), axis=1) + 1
         middle, lower, upper = self._interval("rank", ranks, level).values()
         return self._by_row(
-            rank=np.round(middle), rank_lower=np.floor(lower), rank_upper=np.ceil(upper)
+            peers, rank=np.round(middle), rank_lower=np.floor(lower), rank_upper=np.ceil(upper)
         )
 
     def against_average(
@@ -163,12 +165,13 @@ class Contrasts(Result):
         The average is over the areas that `ranks` compares, weighted by their populations.
         """
         gaps = np.full(self._estimate().shape, np.nan)
-        for rows, draws in self._peers(self._roles(among), quantity):
+        peers = list(self._peers(self._roles(among), quantity))
+        for rows, draws in peers:
             if len(rows) > 1:
                 average = np.average(draws, axis=1, weights=self._sizes(rows), keepdims=True)
                 gaps[:, rows] = draws - average
         columns = self._interval("difference", gaps, level)
-        return self._by_row(**columns, p_below_average=_positive(-gaps))
+        return self._by_row(peers, **columns, p_below_average=_positive(-gaps))
 
     def gap_by_age(
         self, a: Any, b: Any, groups: ArrayLike | None = None, level: float | None = None
@@ -178,7 +181,9 @@ class Contrasts(Result):
         `groups` are the lower bounds of wider age groups; by default, five-year groups or the
         data's own. The contributions add up to the gap in every draw, as their medians need not.
         """
-        ages, tables = self._life_tables([self._answered(a), self._answered(b)], groups)
+        pair = [self._answered(a), self._answered(b)]
+        ages, tables = self._life_tables(pair, groups)
+        self._warn_if_mixed([pair])
         columns = self._interval("contribution", decompose_gap(tables[0], tables[1], ages), level)
         return pd.DataFrame({"age": ages.lower, "n": ages.widths} | columns)
 
@@ -191,6 +196,7 @@ class Contrasts(Result):
         """
         pair = [self._answered(a), self._answered(b)]
         wide = self._life_tables(pair, groups)[0]
+        self._warn_if_mixed([pair])
         ages, tables = self._life_tables(pair, None)
         first, second = (self._causes(at, ages, len(tables[0].ex)) for at in pair)
         names = sorted({**first, **second}, key=lambda name: name == _OTHER_CAUSES)
@@ -266,12 +272,30 @@ class Contrasts(Result):
         chance: str = "p_positive",
     ) -> dict[str, Any]:
         gaps = self._estimate(quantity)[:, first] - self._estimate(quantity)[:, second]
+        self._warn_if_mixed(zip(first, second, strict=True), stacklevel=5)
         worst = [self._worst(pair) for pair in zip(first, second, strict=True)]
         return self._interval(name, gaps, level) | {chance: _positive(gaps), "status": worst}
 
     def _worst(self, rows: Any) -> str:
+        """The status of a contrast: the first of its rows' that is not ok, and any mixed models."""
         statuses = (self._rows["status"].iat[at] for at in rows)
-        return next((status for status in statuses if status != "ok"), "ok")
+        wrong = next((status for status in statuses if status != "ok"), "")
+        return "; ".join(filter(None, [wrong, self._mixed(rows)])) or "ok"
+
+    def _mixed(self, rows: Any) -> str:
+        """Says so if these rows were answered by different models."""
+        models = sorted({self._rows["model"].iat[at] for at in rows} - {""})
+        if len(models) < 2:
+            return ""
+        return f"the estimates are from different models ({listed(models)})"
+
+    def _warn_if_mixed(self, groups: Iterable[Any], stacklevel: int = 4) -> None:
+        if said := next(filter(None, map(self._mixed, groups)), ""):
+            _warn(
+                f"In this contrast {said}, so it may show a difference in method and not in "
+                "mortality. Name one model for all, or give all the same kinds of evidence.",
+                stacklevel,
+            )
 
     def _pairs(
         self, column: int, first: str, second: str, meaning: Callable[[str], str | None]
@@ -345,9 +369,14 @@ class Contrasts(Result):
         also = [at for at in parts.others if column_id(populations.by[at]) in ids]
         return parts._replace(area=(*parts.area, *also))
 
-    def _by_row(self, **columns: Array) -> pd.DataFrame:
+    def _by_row(self, peers: Sequence[tuple[list[int], Array]], **columns: Array) -> pd.DataFrame:
+        self._warn_if_mixed((rows for rows, _ in peers), stacklevel=5)
+        status = self._rows["status"].to_numpy(object, copy=True)
+        for rows, _ in peers:
+            if mixed := self._mixed(rows):
+                status[rows] = [mixed if own == "ok" else f"{own}; {mixed}" for own in status[rows]]
         names = pd.DataFrame(list(self.populations.order), columns=list(self.populations.by))
-        return names.assign(**columns, status=self._rows["status"])
+        return names.assign(**columns, status=status)
 
     def _peers(self, columns: Roles, quantity: str = "e0") -> Iterator[tuple[list[int], Array]]:
         """The answered rows that differ in nothing but the area, and their draws."""

@@ -38,6 +38,8 @@ class Record:
 
     `estimates` names the scalars that have columns beside `e0`, each with its meaning in words.
     `without` holds, by source of evidence, `e0` and its limits had that source been left out.
+    `assumes_complete` says that every death was taken as registered, though nothing showed that,
+    and `is_default` that the package chose the model.
     """
 
     model: str
@@ -52,6 +54,8 @@ class Record:
     labels: ModelLabels = field(default_factory=ModelLabels)
     estimates: dict[str, str] = field(default_factory=dict)
     without: dict[str, Any] = field(default_factory=dict)
+    assumes_complete: bool = False
+    is_default: bool = False
 
     @property
     def status(self) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_le.data import Population, Populations
-from bayes_le.data.populations import Key
+from bayes_le.data.populations import Key, place_of
 from bayes_le.errors import InputError
 from bayes_le.inference.options import Options
 from bayes_le.results import tables
@@ -49,7 +49,8 @@ def _run_many(
     placement: Placement,
 ) -> Batch:
     jobs, answers = {}, {}
-    for key, population in found.items():
+    # The sexes of a place share work, which one worker then does once.
+    for key, population in sorted(found.items(), key=lambda item: place_of(item[1])):
         try:
             jobs[key] = job_for(population)
         except Exception as error:  # it may call the user's own function
@@ -124,6 +125,8 @@ def gather(
         tuple(gathered(answered, "warnings")),
         labels={name: labels for one in ordered for name, labels in one.labels.items()},
         estimates=estimates,
+        assume_complete=sum(one.assumes_complete for _, one in answered),
+        is_default=all(one.is_default for _, one in answered),
     )
     frame = pd.DataFrame(rows, columns=list(blank))
     kept = [one.table for one in ordered]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -29,6 +29,7 @@ class Fitting:
     """The `Job` of fitting a model."""
 
     model: Description
+    is_default: ClassVar[bool] = False
 
     def posterior(self, population: Population, options: Options) -> Posterior:
         """The draws, from which both `result` and `answer` take the model's name and settings."""
@@ -45,7 +46,7 @@ class Fitting:
         groups = {"posterior": dataset(values, posterior.dims, coords, options.chains)}
         if posterior.statistics:
             groups["sample_stats"] = dataset(posterior.statistics, {}, coords, options.chains)
-        record = further.recorded(record_of(posterior, options))
+        record = self._record(posterior, further, options)
         if checks:
             groups |= _checks(posterior, options)
             record = replace(record, without=posterior.program.without_each_source(options.level))
@@ -55,8 +56,11 @@ class Fitting:
         """Its row in a batch."""
         posterior = self.posterior(population, options)
         further, ages = _further(posterior, options), posterior.program.coords.get("age")
-        record = further.recorded(record_of(posterior, options))
+        record = self._record(posterior, further, options)
         return estimate_answer(posterior.values | further.draws, ages, record)
+
+    def _record(self, posterior: Posterior, further: Estimates, options: Options) -> Record:
+        return replace(further.recorded(record_of(posterior, options)), is_default=self.is_default)
 
 
 def estimate_answer(values: Mapping[str, Array], ages: Array | None, record: Record) -> Answer:
@@ -72,6 +76,8 @@ def estimate_answer(values: Mapping[str, Array], ages: Array | None, record: Rec
         {record.model: record.labels},
         record.estimates,
         kept_table(values, np.asarray(ages, float), level) if "ex" in values else {},
+        record.assumes_complete,
+        record.is_default,
     )
 
 
@@ -96,6 +102,7 @@ def record_of(posterior: Posterior, options: Options) -> Record:
         inputs=program.inputs,
         labels=labels,
         estimates={k: words for k, words in labels.estimates.items() if k in posterior.values},
+        assumes_complete=program.assumes_complete,
     )
 
 

@@ -35,6 +35,7 @@ class Answer:
     """A row, a few of the draws behind it, and what was said of them.
 
     `estimates` gives the meaning of each estimate beside `e0`. `table` is from `kept_table`.
+    The last two are as in `Record`.
     """
 
     row: dict[str, Any]
@@ -45,6 +46,8 @@ class Answer:
     labels: dict[str, ModelLabels] = field(default_factory=dict)
     estimates: dict[str, str] = field(default_factory=dict)
     table: dict[str, Array] = field(default_factory=dict)
+    assumes_complete: bool = False
+    is_default: bool = False
 
     @classmethod
     def refusal(cls, reason: str) -> "Answer":

@@ -57,6 +57,7 @@ class Overview:
         keys: The naming columns, a row for each population.
         year: The one of them that holds dates, if any does.
         labels: Those of each model that was used, by its name.
+        assume_complete: How many take every death as registered, though nothing showed that.
     """
 
     def __init__(self, source: Batch | Sequence[Comparison]) -> None:
@@ -69,6 +70,7 @@ class Overview:
             populations, self.labels = list(source.populations.values()), source._record.labels
             self.keys = pd.DataFrame(list(source.populations.order), columns=list(source.by))
             self._members = list(map(dict(source.populations).get, source.populations.order))
+            self.assume_complete = source._record.assume_complete
         elif source and all(is_comparison(one) for one in source):
             self.level, self.is_compared = source[0].level, True
             populations = [one.population for one in source]
@@ -84,6 +86,8 @@ class Overview:
                 {"population": names if len(set(names)) == len(names) else self.names}
             )
             self._members = list(populations)
+            references = (one.fits["life_table"]._record for one in source)
+            self.assume_complete = sum(record.assumes_complete for record in references)
         else:
             raise InputError("A list must hold comparisons alone, and at least one.")
         self.populations = populations

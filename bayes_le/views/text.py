@@ -32,6 +32,7 @@ _MOST_ROWS = 20
 _WIDTH = 88
 _LIMITS = ["median", "lower", "upper"]
 _DIFFERENCES = ("error", *wording.CAUSES)
+_REGISTERED = "that every death was registered"
 
 
 def headline(result: Any) -> str:
@@ -137,15 +138,17 @@ def _fit_answer(fit: Fit) -> str:
             f"the {wording.FORMULA} gives {_estimate(fit, 'e0')}. That is life expectancy only if "
             "the population is stationary."
         )
-    return f"{wording.quantity_of(fit)} is {_estimate(fit, 'e0')}."
+    proviso = f", assuming {_REGISTERED}" * fit._record.assumes_complete
+    return f"{wording.quantity_of(fit)} is {_estimate(fit, 'e0')}{proviso}."
 
 
 def _comparison_answer(comparison: Comparison) -> str:
     summary = comparison.summary()
     formula, truth = (figures(summary.loc[k, _LIMITS])[0] for k in ("rao_carey", "life_table"))
+    proviso = f", assuming {_REGISTERED}" * comparison.fits["life_table"]._record.assumes_complete
     return (
         f"the {wording.FORMULA} gives {formula} and the {wording.reference_name(comparison)} "
-        f"{truth}, so the formula's error is {_estimate(comparison, 'error', '+')}."
+        f"{truth}, so the formula's error is {_estimate(comparison, 'error', '+')}{proviso}."
     )
 
 
@@ -167,6 +170,9 @@ def _overview_headline(overview: Overview) -> str:
     )
     pooled = f" pooled over {overview.pool}" if overview.pool else ""
     scope = f" ({shared})" if (shared := overview.scope()) else ""
-    answer = f"Across {answered:,} populations{scope}{pooled}, {subject} runs from {low} to {high}."
-    answer = " ".join([answer, *effect_sentences(overview.effects)])
-    return (f"{capital(subject)} is {low}." if answered == 1 else answer) + overview.doubts
+    some = f" for {overview.assume_complete:,} of them" * (overview.assume_complete < answered)
+    proviso = f", assuming{some} {_REGISTERED}" * bool(overview.assume_complete)
+    if answered == 1:
+        return f"{capital(subject)} is {low}{proviso}.{overview.doubts}"
+    answer = f"Across {answered:,} populations{scope}{pooled}, {subject} runs from {low} to {high}"
+    return " ".join([f"{answer}{proviso}.", *effect_sentences(overview.effects)]) + overview.doubts

@@ -229,4 +229,4 @@ def _windows(panels, rows, sex, years):
     about = about.assign(panel="hmd", sex=sex, years=years, fold=fold)
     fields = [np.array(column, dtype=float) for column in list(zip(*rows, strict=True))[3:]]
     unknown = np.full((len(rows), len(ABRIDGED)), np.nan)
-    return Windows(about, *fields, unknown, unknown)
+    return Windows(about, *fields, unknown, unknown, unknown)

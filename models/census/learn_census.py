@@ -37,7 +37,7 @@ def learn(windows, residuals, pairs, registers):
         kinds = learn_mortality(windows[windows.about.sex == sex])
         own = (pairs.about.sex == sex).to_numpy()
         miscounts = _miscounts(kinds, pairs[own], miscounted[own])
-        mortality[sex] = _listed(kinds, crisis=IS_CRISIS, miscounts=miscounts)
+        mortality[sex] = listed(kinds, crisis=IS_CRISIS, miscounts=miscounts)
     registered, slopes = learn_errors.registers(registers)
     return {
         "credit": f"{CREDIT} {reported.CREDIT}",
@@ -48,9 +48,9 @@ def learn(windows, residuals, pairs, registers):
         "infant_mortality": np.array([share.min(), share.max()]),
         "mortality": mortality,
         "migration": migration,
-        "structure_errors": _listed(structure_errors),
-        "census_errors": _listed(learn_errors.census_errors(pairs, migration_kinds(migration))),
-        "registers": _listed(registered, slope=slopes),
+        "structure_errors": listed(structure_errors),
+        "census_errors": listed(learn_errors.census_errors(pairs, migration_kinds(migration))),
+        "registers": listed(registered, slope=slopes),
     }
 
 
@@ -160,7 +160,7 @@ def learn_migration(residuals, pooled=20, rounds=25):
     ]
 
 
-def _listed(kinds, **others):
+def listed(kinds, **others):
     """A mixture in the shipped layout, with any further figures for each kind."""
     return [
         {"weight": np.array(weight), "mean": mean, "cholesky": _rows(covariance)}

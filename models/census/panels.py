@@ -31,6 +31,7 @@ class Windows:
     infant_deaths: np.ndarray
     deaths: np.ndarray
     rates: np.ndarray
+    exposure: np.ndarray
 
     def __len__(self):
         return len(self.about)
@@ -76,6 +77,7 @@ def load():
         by_age(counts.infant_deaths)[:, 0],
         by_age(deaths.deaths),
         _rates(by_age(deaths.deaths), by_age(deaths.exposure)),
+        by_age(deaths.exposure),
     )
     return windows[about.country != "WORLD"]
 

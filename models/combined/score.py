@@ -3,6 +3,7 @@
 Each fold of countries is scored with priors learned from the other four.
 """
 
+import time
 import warnings
 
 import numpy as np
@@ -17,6 +18,7 @@ from bayes_le.priors.human import ABRIDGED
 from models.census import cases, reported
 from models.census.panels import AGES, data_folder
 from models.census.score import QUICK, fitted, main, point, show, summary
+from models.held_out import held_out, without_fold
 
 _STATED = Between(0.4, 1.0)
 _CLASSICAL = {
@@ -79,7 +81,8 @@ def with_completeness(found):
 def show_thinned(panels, models, workers):
     about, populations = thinned(reported.load("raw_censuses", panels))
     found = fitted(about, populations, models, workers, **QUICK)
-    rows = {"combined": with_completeness(found)}
+    rows = {"default": _by_default(held_out(about, populations, panels, models))}
+    rows["combined"] = with_completeness(found)
     for name, settings in _CLASSICAL.items():
         e0, shares = np.array([classical(one, *settings) for one in populations]).T
         rows[name] = point(e0, found)
@@ -93,20 +96,38 @@ def show_real(panels, models, workers):
     found = fitted(about, populations, models, workers, **QUICK)
     alone = fitted(about, registers.populations, models, workers, **QUICK)
     plain = fitted(about, populations, dict.fromkeys(models, "life-table"), workers, **QUICK)
-    doubted = [verdict(populations[i], models[about.fold[i]]).is_contradicted for i in found.index]
-    default = pd.concat([found[doubted], plain[~np.array(doubted)]])
+    default = held_out(about, populations, panels, models)
     adair_lopez = np.array([_adair_lopez(one, about.start[i]) for i, one in enumerate(populations)])
     for name, part in (
         ("under 90%", about.completeness < 0.9),
         ("90% or more", about.completeness >= 0.9),
     ):
         own = found.index[part[found.index]]
+        rows[name, "default"] = _by_default(default.loc[own])
         rows[name, "combined"] = with_completeness(found.loc[own])
         rows[name, "combined, no survey"] = with_completeness(alone.loc[own])
-        rows[name, "default"] = summary(default.loc[own])
         rows[name, "life table"] = summary(plain.loc[own])
         rows[name, "Adair–Lopez"] = point(adair_lopez, found.loc[own])
     show("Real registers", pd.DataFrame(rows).T)
+
+
+def _by_default(found):
+    own = {"by combined, %": 100 * (found.model == "combined").mean()}
+    return pd.concat([summary(found), pd.Series(own | {"not ok": (found.status != "ok").sum()})])
+
+
+def show_complete(panels, models, workers):
+    """The default must not make complete data vague or slow."""
+    rows = {}
+    for panel, step in (("hmd", 1), ("wpp", 6)):
+        windows = cases.every(step, cases.both_sexes(panels, panel))
+        populations = list(_with_deaths(windows))
+        for model in (None, "life-table"):
+            began = time.process_time()
+            found = held_out(windows.about, populations, panels, models, model)
+            rows[panel, model or "default"] = _by_default(found)
+            rows[panel, model or "default"]["seconds"] = time.process_time() - began
+    show("Complete registers, with two counts and births", pd.DataFrame(rows).T)
 
 
 def _adair_lopez(population, year):
@@ -120,8 +141,10 @@ def _adair_lopez(population, year):
 
 def show_alarms(panels, models, workers):
     def share(populations, folds):
-        chosen = [(one, f) for one, f in zip(populations, folds, strict=True) if f in models]
-        found = [verdict(one, models[fold]) for one, fold in chosen]
+        cases, found = list(zip(populations, folds, strict=True)), []
+        for fold, model in models.items():
+            with without_fold(panels, fold, model.coefficients):
+                found += [verdict(one) for one, own in cases if own == fold]
         doubted = np.mean([one.is_contradicted or one.is_suspect for one in found])
         return {"cases": len(found), "doubted, %": 100 * doubted}
 
@@ -195,6 +218,7 @@ def _with_deaths(windows):
             population_end=windows.end[row] @ grouping,
             births=windows.births[row],
             years=about.years,
+            labels={"row": row},
         )
 
 
@@ -204,6 +228,7 @@ if __name__ == "__main__":
         ble.models.Combined,
         thinned=show_thinned,
         real=show_real,
+        complete=show_complete,
         alarms=show_alarms,
         stated=show_stated,
     )

@@ -16,7 +16,7 @@ from bayes_le.io.dates import parse_span
 from bayes_le.io.headings import CHECKS, POPULATIONS
 from bayes_le.io.populations.extracts import Extract
 from bayes_le.io.populations.life_tables import own_figures, reconcile
-from bayes_le.io.remarks import Question, sorted_remarks
+from bayes_le.io.remarks import Doubt, Question, sorted_remarks
 from bayes_le.io.tidy.checks import are_survivors
 
 _PER = "If it is per 1,000 or per 100,000, say so with --per."
@@ -124,8 +124,10 @@ def remarks(groups: Groups, years: str | None, arguments: Collection[str]) -> li
     span = parse_span(years or "")
     if span and span[0] < span[1]:
         notes.append(
-            f"{PERIOD_NOTE}, though it spans several years. That is right if the population is "
-            "added over the years, or the deaths are one year's; if not, give --years."
+            Doubt(
+                f"{PERIOD_NOTE}, though it spans several years. That is right if the population is "
+                "added over the years, or the deaths are one year's; if not, give --years."
+            )
         )
     elif years is None:
         notes.append(

@@ -7,7 +7,15 @@ import numpy as np
 
 from bayes_le.data.age_groups import Groups
 from bayes_le.data.surveys import survey
-from bayes_le.data.validation import COUNTS, HEALTH, AgeGroupError, Array, check_prevalence, listed
+from bayes_le.data.validation import (
+    COUNTS,
+    HEALTH,
+    SUMMED,
+    AgeGroupError,
+    Array,
+    check_prevalence,
+    listed,
+)
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, mentions
 from bayes_le.errors import InputError
 from bayes_le.io.dates import Span
@@ -69,7 +77,7 @@ def add(extracts: dict[str, Extract], over: str) -> Extract:
     for role in dict.fromkeys(role for extract in members for role in extract.columns):
         if role == "deaths_bounds":
             total.columns[role] = sum(map(_limits, members[1:]), _limits(first))
-        elif role in (*COUNTS, "cause_deaths"):
+        elif role in SUMMED:
             total.columns[role] = _added(role, members, over, total.notes)
     for value, extract in extracts.items() if over != "cause" else ():
         check_survey(extract, value)
@@ -136,6 +144,8 @@ def _added(role: str, extracts: list[Extract], over: str, notes: list[str]) -> A
     columns = [extract.columns[role] for extract in extracts]
     if over in ("year", *PARTS_OF_A_YEAR) and role == "population":
         return np.mean(columns, axis=0)
+    if over == "year" and role == "annual_deaths":
+        return np.average(columns, 0, [extract.scalars.get("years", 1) for extract in extracts])
     if over == "year" and role in ("population_start", "population_end"):
         return columns[0 if role == "population_start" else -1]
     # Deaths by cause each stand beside the whole population.

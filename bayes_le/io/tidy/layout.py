@@ -385,6 +385,11 @@ def _why_not(sheet: Sheet) -> str:
             f"{sheet.name} has no headings. Add a first row such as age,deaths,population; or, "
             "for a bare list by age, give it as --mx, --qx or --dx."
         )
+    if "death_registration" in widest:
+        return (
+            f"{sheet.name} states the completeness of death registration, which is not read from "
+            "files. Choose each area with --where, and give its --death-registration."
+        )
     return (
         f"{sheet.name} has no age column. Its headings seem to be {listed(filter(None, widest))}. "
         "Name the ages with --column age=NAME, or give totals alone with --population."

@@ -7,7 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.plausibility import misscaled_surveys
 from bayes_le.data.validation import SURVEYED
+from bayes_le.demography import Columns
 from bayes_le.demography.backend import Array, namespace
 from bayes_le.errors import InputError
 from bayes_le.inference.program import Derived, Graph, Mixture, ModelLabels, Program, bind
@@ -108,6 +110,7 @@ class CombinedProgram(PeopleProgram):
         self.completeness = Errors(kinds.marginal(slice(len(BANDS))))
         self.bands = BANDS if register.first_ages[0] < CHILDHOOD else BANDS[1:]
         self.coords |= {"band": list(BANDS), "registered_age": register.first_ages}
+        self.conflicts += misscaled_surveys(population)
         self.inputs["log_completeness"] = "death registration"
         if not (self.followed or self.deaths or "log_adult_mortality" in self.surveys):
             self.assumptions.append(
@@ -167,6 +170,11 @@ class CombinedProgram(PeopleProgram):
         found["completeness_by_age"] = ("registered_age",), by_age
         return super().derive(values) | found
 
+    def life_table(self, log_mx: Array) -> Columns:
+        """From draws of the log rates alone."""
+        table = PeopleProgram.derive(self, {"log_mx": log_mx})
+        return Columns(*(table[name][1] for name in Columns._fields))
+
     def review(self, posterior: Mapping[str, Array]) -> None:
         super().review(posterior)
         others = in_prose(self.sources(), _REGISTER)
@@ -187,7 +195,7 @@ class CombinedProgram(PeopleProgram):
 
     def without_each_source(self, level: float) -> dict[str, tuple[float, float, float]]:
         """From the Laplace approximation alone, which is close enough to show what each adds."""
-        population, rng = self.population, np.random.default_rng(0)
+        population = self.population
         totals = {"infant_deaths": self.infant_deaths, "total_deaths": self.total_deaths}
         changes: dict[str, dict[str, Any]] = {
             _REGISTER: {"deaths": None, "mx": None, **totals},
@@ -205,13 +213,10 @@ class CombinedProgram(PeopleProgram):
         for site in (site for site in changes if site in sources):
             try:
                 program = bind(self.model, population.replace(**changes[site]))
-                weights, means, factors, _ = approximate(program, rough=True, logged=True)
+                points = approximate(program, rough=True, logged=True).fixed_draws(_QUICK_DRAWS)
             except (InputError, np.linalg.LinAlgError):
                 continue
-            node = rng.choice(len(weights), _QUICK_DRAWS, p=weights)
-            noise = factors[node] @ rng.standard_normal((_QUICK_DRAWS, means.shape[1], 1))
-            log_mx = (means[node] + noise[..., 0])[:, : len(self.guess)]
-            e0 = PeopleProgram.derive(self, {"log_mx": log_mx})["e0"][1]
+            e0 = self.life_table(points[:, : len(self.guess)]).ex[:, 0]
             median, lower, upper = map(float, interval(e0, level))
             found[sources[site]] = median, lower, upper
         return found

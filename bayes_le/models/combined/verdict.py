@@ -11,25 +11,31 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayes_le.data import Population
+from bayes_le.data.plausibility import misscaled_surveys
 from bayes_le.demography import AgeGrid
 from bayes_le.errors import InputError
-from bayes_le.inference.numpy_graph import trace_at
 from bayes_le.inference.program import bind
 from bayes_le.models.census.cells import FIVE_YEARS, YEARS, overlap
 from bayes_le.models.census.totals import in_prose
 from bayes_le.models.combined.model import Combined, CombinedProgram
 from bayes_le.models.combined.register import CHILDHOOD
-from bayes_le.priors.census import REGISTER, CensusCoefficients, shipped_coefficients
+from bayes_le.priors.census import REGISTER, shipped_coefficients
 from bayes_le.priors.gaussians import Floats, Gaussians
 from bayes_le.priors.human import ABRIDGED, log_rate_prior
 
 # Counts closer together than this are yearly estimates, which are made from the register itself.
 _CENSUS_INTERVAL = 3.0
 _SHORT, _FAR_SHORT = 0.9, 0.8  # completeness from age 5: for the test, and for the screen
-# The probability of so short a register that is acted on: given a survey, given a second census
-# alone, and given neither. They keep false alarms near 10% with a survey, and under 2% without.
+_EXCESS = 1.1  # and for too many deaths, as when two years' are taken for one
+# The probability of so faulty a register that is called a conflict: given a survey, and given a
+# second census alone; and that is warned of, given neither. They keep false alarms near 10% with a
+# survey, and under 2% without.
 _BY_SURVEY, _BY_CENSUS, _BY_PATTERN = 0.55, 0.8, 0.7
-_MATERIAL, _SURE = 1.0, 0.95  # years of life that children's missing deaths hide, and how surely
+_MATERIAL, _SURE = 1.0, 0.95  # years of life that children's wrong deaths are worth, and how surely
+_DRAWS = 1000
+_TAILS, _TAIL_SCORE = [0.05, 0.5, 0.95], 1.645
+NEGLIGIBLE, LARGE = 0.15, 0.5
+"""Doubts about a register, as `Verdict.doubt` measures them in years of life expectancy."""
 _BANDS = np.array([0, 5, 15, 40, 60, 75])
 _LEAST_BANDS = 4
 # How far a district or a foreign age grid may stray, in a band's log rate and log count.
@@ -40,32 +46,59 @@ _TO_ADD = (
 )
 
 
+class Expectancy(NamedTuple):
+    """A median, and the standard deviation of the normal curve that has the same 90% interval."""
+
+    median: float
+    spread: float
+
+    @classmethod
+    def of(cls, draws: Floats) -> "Expectancy":
+        """From posterior draws."""
+        lower, median, upper = np.quantile(draws, _TAILS)
+        return cls(median, (upper - lower) / (2 * _TAIL_SCORE))
+
+
 class Verdict(NamedTuple):
     """What is known of a register's completeness.
 
     Attributes:
-        sentence: Says so, and what to do.
+        sentence: Says so.
+        expectancy: If it was tested, the combined model's life expectancy at the data's first age.
         is_contradicted: Whether other evidence contradicts a complete register.
         is_suspect: Whether, with no other evidence, its own pattern points to missing deaths.
     """
 
     sentence: str
+    expectancy: Expectancy | None = None
     is_contradicted: bool = False
     is_suspect: bool = False
 
+    def doubt(self, complete: Expectancy) -> Expectancy:
+        """The shift and the further spread that the test gives a life table taken as complete."""
+        tested = self.expectancy or complete
+        further = np.sqrt(max(tested.spread**2 - complete.spread**2, 0))
+        return Expectancy(tested.median - complete.median, further)
 
-def verdict(population: Population, model: Combined | None = None) -> Verdict:
-    """The verdict on a population's deaths by age, under the shipped priors or the model's."""
-    if not population.is_human or population.deaths is None or population.person_years is None:
+
+@lru_cache(maxsize=64)
+def verdict(population: Population) -> Verdict:
+    """The verdict on a population's deaths by age. Choosing a model and fitting it both ask."""
+    deaths, lived = population.deaths, population.person_years
+    if deaths is None and population.mx is not None and lived is not None:
+        deaths = population.mx * lived
+    if not population.is_human or deaths is None or lived is None:
         return Verdict(f"{ASSUMED}.")
+    if misscaled_surveys(population):
+        return Verdict(f"{ASSUMED}, as the survey is in doubt.")
+    advice = f"To test it, add {_TO_ADD}."
     if _has_other_evidence(population):
         try:
-            return _tested(population, model) if model else _remembered(population)
+            return _tested(population)
         except (InputError, np.linalg.LinAlgError):
-            pass  # the combined model cannot take these data, but the screen may
-    chance = _screened(population, shipped_coefficients() if model is None else model._learned)
-    if not chance > _BY_PATTERN:
-        return Verdict(f"{ASSUMED}. To test it, add {_TO_ADD}.")
+            advice = "The combined model, which would test it, cannot take these data."
+    if not _screened(population, deaths, lived) > _BY_PATTERN:
+        return Verdict(f"{ASSUMED}. {advice}")
     return Verdict(
         f"{ASSUMED}, and deaths are probably missing: there are fewer than is usual for this age "
         "structure and this pattern of rates. If so, life expectancy is too high, perhaps by "
@@ -75,13 +108,6 @@ def verdict(population: Population, model: Combined | None = None) -> Verdict:
     )
 
 
-def against_register(population: Population) -> str:
-    """Why the combined model answers in place of the life table; empty if it need not."""
-    if not _has_other_evidence(population) or not (found := verdict(population)).is_contradicted:
-        return ""
-    return f"{found.sentence} So the combined model was used, which allows for those missed."
-
-
 def _has_other_evidence(population: Population) -> bool:
     surveys = population.under_five_mortality, population.adult_mortality
     if any(estimate is not None for estimate in surveys):
@@ -89,49 +115,47 @@ def _has_other_evidence(population: Population) -> bool:
     return population.population_start is not None and population.years >= _CENSUS_INTERVAL
 
 
-@lru_cache(maxsize=8)
-def _remembered(population: Population) -> Verdict:
-    """Choosing the model and fitting it both ask."""
-    return _tested(population, Combined())
-
-
-def _tested(population: Population, model: Combined) -> Verdict:
+def _tested(population: Population) -> Verdict:
     """From the Laplace approximation alone, so that no seed can change the choice of model."""
-    program = bind(model, population)
+    program = bind(Combined(), population)
     assert isinstance(program, CombinedProgram)
-    weights, means, factors, _ = program.approximate()
-    # The last two unknowns are the log completeness of children and from age 5.
-    children, adults = means[:, -2:].T
-    spreads = np.linalg.norm(factors[:, -2:], axis=-1).T
-    chance = float(weights @ ndtr((np.log(_SHORT) - adults) / spreads[1]))
+    points = program.approximate().fixed_draws(_DRAWS)
+    # The first unknowns are the log rates, and the last two the completeness under and from age 5.
+    children, adults = np.exp(points[:, -2:].T)
     with np.errstate(all="ignore"):
-        table = program.derive(trace_at(program, weights @ means).values)
-    lx, ex = (table[name][1][ABRIDGED.lower <= CHILDHOOD] for name in ("lx", "ex"))
-    # The share of children's deaths that would hide a material part of life, were it missing.
-    hidden = _MATERIAL / ((1 - lx[-1] / lx[0]) * (ex[-1] + CHILDHOOD))
-    children_short = hidden < 1 and (
-        weights @ ndtr((np.log1p(-hidden) - children) / spreads[0]) > _SURE
+        table = program.life_table(points[:, : len(ABRIDGED)])
+    first = [np.interp(population.ages.bounds[0], ABRIDGED.lower, k) for k in np.eye(len(ABRIDGED))]
+    expectancy = Expectancy.of(table.ex @ first)
+
+    # The years of life that children's deaths cost, by which an error in their number counts.
+    at = np.searchsorted(ABRIDGED.lower, CHILDHOOD)
+    cost = (1 - table.lx[:, at] / table.lx[:, 0]) * (table.ex[:, at] + CHILDHOOD)
+    hidden = (1 - children) * cost * (len(program.bands) > 1)
+    limit = _BY_SURVEY if program.surveys else _BY_CENSUS
+    is_contradicted = (
+        max(np.mean(adults < _SHORT), np.mean(adults > _EXCESS)) > limit
+        or max(np.mean(hidden > _MATERIAL), np.mean(hidden < -_MATERIAL)) > _SURE
     )
     evidence = in_prose(program.sources(), "", "log_registered_rate") or "the age structure"
-    if chance <= (_BY_SURVEY if program.surveys else _BY_CENSUS) and not (
-        children_short and len(program.bands) > 1
-    ):
-        said = f"The completeness of death registration was tested against {evidence}"
-        doubt = f"the probability that it is under {_SHORT:.0%} from age 5 is {chance:.2f}"
-        return Verdict(f"{said}, and no shortfall was shown: {doubt}.")
-    shares = [f"about {np.exp(weights @ adults):.0%} of deaths from age 5"]
-    shares += [f"{np.exp(weights @ children):.0%} under age 5"] * (len(program.bands) > 1)
+    if not is_contradicted:
+        lower, upper = np.quantile(adults, [0.025, 0.975])
+        return Verdict(
+            f"The completeness of death registration was tested against {evidence}, which put it "
+            f"between {lower:.0%} and {upper:.0%} from age 5.",
+            expectancy,
+        )
+    under_five = f", and {np.median(children):.0%} under age 5" * (len(program.bands) > 1)
     return Verdict(
-        f"Registered deaths conflict with {evidence}: only {' and '.join(shares)} seem to be "
-        "registered.",
+        f"Registered deaths conflict with {evidence}: they are about {np.median(adults):.0%} of "
+        f"the number to be expected from age 5{under_five}.",
+        expectancy,
         is_contradicted=True,
     )
 
 
-def _screened(population: Population, learned: CensusCoefficients) -> float:
+def _screened(population: Population, deaths: Floats, lived: Floats) -> float:
     """The probability that the register is far short, from a few broad ages."""
-    deaths, lived = np.asarray(population.deaths), np.asarray(population.person_years)
-    found = _broad_ages(population.ages, population.sex, learned)
+    found = _broad_ages(population.ages, population.sex)
     if found is None:
         return np.nan
     member, standard, kinds = found
@@ -147,9 +171,7 @@ def _screened(population: Population, learned: CensusCoefficients) -> float:
 
 
 @lru_cache(maxsize=32)
-def _broad_ages(
-    ages: AgeGrid, sex: str, learned: CensusCoefficients
-) -> tuple[Floats, Floats, Gaussians] | None:
+def _broad_ages(ages: AgeGrid, sex: str) -> tuple[Floats, Floats, Gaussians] | None:
     """The groups in each band, their standard rates, and the learned kinds seen through the bands.
 
     Each kind is of the bands' log standardised mortality ratios, their log counts, and last the
@@ -167,7 +189,7 @@ def _broad_ages(
     within = FIVE_YEARS * np.exp(-0.25 * np.maximum(YEARS.lower - 92, 0)) / 5
     local = np.diag(np.repeat([_LOCAL_RATE**2, _LOCAL_COUNT**2, 0], [count, count, 1]))
     local[count:-1, count:-1] += _UNKNOWN_SIZE**2
-    kinds = []
+    kinds, learned = [], shipped_coefficients()
     for weight, mean, covariance in zip(*learned.mortality[sex].kinds, strict=True):
         people = cells * (np.exp(mean[rates:]) @ within)
         dying = people * (np.exp(mean[:rates]) @ abridged)

@@ -29,11 +29,25 @@ def log_hazard(
     """Latent log rates by age, centred on the prior's mean plus `shift`."""
     centre = graph.data("prior_log_rate", prior.mean, (dim,)) + shift
     cholesky = graph.data("prior_cholesky", prior.cholesky)
-    # The crude rates, steadied by one death at the prior's, are near the mode.
-    died, lived = np.where(np.isnan(deaths), 0, [deaths, exposure])
-    start = np.log((died + 1) / (lived + np.exp(-prior.mean)))
     distribution = MvStudentT(HAZARD_DEGREES_OF_FREEDOM, centre, cholesky, prior.whitener)
-    return graph.latent(name, distribution, (dim,), start)
+    return graph.latent(name, distribution, (dim,), _crude(prior, deaths, exposure)[0])
+
+
+def smoothed_log_rates(prior: HazardPrior, deaths: Array, exposure: Array) -> Array:
+    """The posterior mode, were the prior normal: a first guess that is good with few deaths too."""
+    log_rates, died, lived = _crude(prior, deaths, exposure)
+    precision = prior.whitener.T @ prior.whitener
+    for _ in range(4):  # Newton's method
+        expected = lived * np.exp(log_rates)
+        score = died - expected - precision @ (log_rates - prior.mean)
+        log_rates = log_rates + np.linalg.solve(precision + np.diag(expected), score).clip(-2, 2)
+    return log_rates
+
+
+def _crude(prior: HazardPrior, deaths: Array, exposure: Array) -> tuple[Array, Array, Array]:
+    """Log rates steadied by one death at the prior's, and the known deaths and exposure."""
+    died, lived = np.where(np.isnan(deaths), 0, [deaths, exposure])
+    return np.log((died + 1) / (lived + np.exp(-prior.mean))), died, lived
 
 
 def review_hazard(

@@ -14,7 +14,7 @@ from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.inference.diagnostics import Diagnostics
 from bayes_le.inference.options import Options
-from bayes_le.inference.program import Description, labels_of
+from bayes_le.inference.program import Description, Program, labels_of
 from bayes_le.models.pooled.draws import Collector, Pooled
 from bayes_le.models.pooled.findings import Findings, findings
 from bayes_le.models.pooled.geography import Geography, read_geography
@@ -112,7 +112,7 @@ class PoolTask:
         return estimate_answer(values, ages, further.recorded(record))
 
     def _add(self, whole: Answer, at: int, answer: Answer) -> None:
-        words = ("row", "settings", "assumptions", "warnings", "estimates")
+        words = ("row", "settings", "assumptions", "warnings", "estimates", "assumes_complete")
         whole.row["members"].append({name: getattr(answer, name) for name in words})
         for name, draws in answer.draws.items():
             # Fewer are repeated, so that every pool of a batch has as many whatever its method.
@@ -128,16 +128,16 @@ class PoolTask:
         variance: float,
         checks: Diagnostics,
     ) -> Record:
-        program = member.program
-        warnings, conflicts = _review(hierarchy, member, e0, variance)
+        program = _reviewed(hierarchy, member, e0, variance)
         return Record(
             model=program.model.name,
             settings=to_dict(program.model),
             options=recorded_options(self.options),
             diagnostics=checks,
             assumptions=(*_assumptions(hierarchy), *member.population.notes, *program.assumptions),
-            warnings=tuple(warnings),
-            conflicts=tuple(conflicts),
+            warnings=tuple(program.warnings),
+            conflicts=tuple(program.conflicts),
+            assumes_complete=program.assumes_complete,
         )
 
 
@@ -237,17 +237,15 @@ def _assumptions(hierarchy: Hierarchy) -> list[str]:
     return said
 
 
-def _review(
-    hierarchy: Hierarchy, member: Member, e0: Array, variance: float
-) -> tuple[list[str], list[str]]:
+def _reviewed(hierarchy: Hierarchy, member: Member, e0: Array, variance: float) -> Program:
     # The life table's own review, in which the whole pool's deaths count.
     program = copy.copy(member.program)
     program.deaths, program.warnings = hierarchy.cells.total_deaths, list(program.warnings)
-    program.conflicts, program.is_pooled = list(program.conflicts), True
+    program.conflicts = list(program.conflicts)
     program.review({"e0": e0})
     doubts: list[str] = program.warnings
     if len(hierarchy.panel.areas) == len(hierarchy.panel.years) == 1:
         doubts.append("It is the only area of its pool, so it had nothing to borrow from.")
     if variance > _OUTLYING:
         doubts.append("It is far from the other areas, and borrowed little. Check its counts.")
-    return doubts, program.conflicts
+    return program

@@ -94,7 +94,11 @@ class Collector:
         standard = self._rng.standard_normal(block.log_rate.shape, "f4")
         draws = zip(block.log_rate, block.scales[:, -1], standard, strict=True)
         mx = np.array([hierarchy.cells.scattered(*draw) for draw in draws])
-        mx *= hierarchy.errors.factor([r[slots] for r in self._ratios], self._grouping[slots])
+        ratios, own = (
+            [r[slots] for r in self._ratios],
+            self._rng.standard_normal((*mx.shape[:2], 2)),
+        )
+        mx = hierarchy.errors.true_rates(mx, ratios, self._grouping[slots], own)
         for members, table in hierarchy.tables(mx, self._grouping[slots]):
             self.e0[np.ix_(slots, members)] = table.ex[..., 0]
         self._rates.add(rows[rows >= 0], mx[rows >= 0][:, *hierarchy.panel.places])

@@ -1,8 +1,9 @@
 """Errors that no number of deaths reveals: registration, coverage and the grouping of ages.
 
 Each is one unknown for the whole pool. Were each area given its own, a few hundred areas would
-average it away. The hierarchy is fitted to rates corrected by the errors' typical values, and
-their uncertainty is added to the result.
+average it away. Only the error of grouping has a part for each area too, since it comes of the
+area's own age structure. The hierarchy is fitted to rates corrected by the errors' typical values,
+and their uncertainty is added to the result.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
@@ -10,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_le.demography.backend import Array, namespace
+from bayes_le.demography.backend import Array, namespace, set_ages
 from bayes_le.models.pooled.panels import Member, Panel
-from bayes_le.priors.grouping import grouping_errors
+from bayes_le.priors.grouping import Grouping, is_wide
 from bayes_le.priors.values import Between, Uncertain, describe, draw, is_pymc
 
 
@@ -45,22 +46,36 @@ class Errors:
                 ratios[key].power[*place] = power
                 log_registered[*place] += ratios[key].log_typical * power
         self.ratios, self.registered = list(ratios.values()), np.exp(log_registered)
-        grouped = panel.spread([float(member.program.is_grouped) for member in panel.members])
-        self._grouped, self._grouping = grouped[..., None], grouping_errors(panel.ages)
+        ages = len(panel.ages)
+        none = Grouping(np.zeros(ages), np.zeros((ages, ages)), np.zeros((2, ages)))
+        each = [m.program.grouping if m.program.is_grouped else none for m in panel.members]
+        # Only the wide groups have slopes, and a large pool has no room for the rest.
+        wide = np.flatnonzero(is_wide(panel.ages)).tolist()
+        self._offset = panel.spread([one.offset for one in each])
+        self._slopes = {at: panel.spread([one.slopes[:, at] for one in each]) for at in wide}
+        self._spreads = [panel.spread([one.spreads[row] for one in each]) for row in (0, 1)]
 
     def draw(self, rng: np.random.Generator, size: int) -> tuple[list[Array], Array]:
-        """Values for `factor`, from their priors."""
+        """From their priors, the ratios and the errors of grouping that all areas share."""
         ratios = [draw(ratio.prior, rng, size) for ratio in self.ratios]
-        return ratios, rng.standard_normal((size, len(self._grouping)))
+        return ratios, rng.standard_normal((size, len(self._spreads)))
 
-    def factor(self, ratios: Sequence[Array], grouping: Array) -> Array:
-        """True rates ÷ fitted rates, by area, stratum and age, from arrays or tensors."""
-        xp = namespace(grouping)
-        factor = 1 + xp.expm1(grouping @ self._grouping)[..., None, None, :] * self._grouped
+    def true_rates(self, mx: Array, ratios: Sequence[Array], shared: Array, own: Array) -> Array:
+        """From fitted rates by area, stratum and age, as arrays or tensors.
+
+        `shared` and each area's `own` are standard normal errors of grouping.
+        """
+        xp = namespace(mx, shared)
+        log_mx = xp.log(mx)
         for ratio, value in zip(self.ratios, ratios, strict=True):
             excess = (xp.log(value) - ratio.log_typical)[..., None, None, None]
-            factor = factor * xp.exp(-excess * ratio.power)
-        return factor
+            log_mx = log_mx - excess * ratio.power
+        errors, bias = (shared[..., None, :] + own) / np.sqrt(2), self._offset
+        for row, spread in enumerate(self._spreads):
+            bias = bias + errors[..., row, None, None] * spread
+        for at, slopes in self._slopes.items():
+            bias = set_ages(bias, at, bias[..., at] + (log_mx * slopes).sum(axis=-1))
+        return xp.exp(log_mx + bias)
 
 
 def _ratios(member: Member) -> Iterator[tuple[str, Uncertain, Array]]:

@@ -126,10 +126,11 @@ def _derive(pm: Any, hierarchy: Hierarchy, log_rate: Array, scatter: Array) -> N
     graph = _PyMCGraph(panel.members[0].program)
     ratios = [graph.uncertain(ratio.name, ratio.prior) for ratio in errors.ratios]
     grouping = pm.Normal("grouping_error", shape=2)
-    factor = errors.factor(ratios, grouping)
+    own = pm.Normal("area_grouping_error", shape=(len(panel.areas), 2))
     dims = {"area": len(panel.areas)} | _cell_dims(panel)
     standard = pm.Normal("cell_scatter", dims=tuple(dims), shape=tuple(dims.values()))
-    mx = cells.scattered(log_rate, scatter, standard.reshape(panel.shape)) * factor
+    mx = cells.scattered(log_rate, scatter, standard.reshape(panel.shape))
+    mx = errors.true_rates(mx, ratios, grouping, own)
     _by_cell(pm, panel, "mx", mx, "area")
     positions, tables = zip(*hierarchy.tables(mx, grouping), strict=True)
     e0 = pm.math.concatenate([table.ex[..., 0] for table in tables])

@@ -49,9 +49,12 @@ def _batch_call(batch: Batch) -> str:
     used = [_changed(one, batch._record.labels.values()) for one in batch.priors]
     if batch.kind == "compare":
         tolerance = float(batch.to_frame()["tolerance"].max())
-        arguments = _compared(used) + [f"tolerance={tolerance!r}"] * (tolerance != 1)
+        arguments = _compared(used, batch._record.is_default)
+        arguments += [f"tolerance={tolerance!r}"] * (tolerance != 1)
     elif len(used) == 1:
         arguments = [f"model={_value(used[0])}"]
+    elif batch._record.is_default:
+        arguments = []
     else:
         arguments = [f"model={_YOURS}"] * any(_changes(one) for one in used)
     arguments += [f"pool={batch.pool!r}"] * (batch.pool is not None)
@@ -59,14 +62,21 @@ def _batch_call(batch: Batch) -> str:
     return _call(f"ble.{batch.kind}", ["data", *arguments, *_options(batch._record.options)])
 
 
-def _compared(used: Sequence[Mapping[str, Any]]) -> list[str]:
+def _compared(used: Sequence[Mapping[str, Any]], is_default: bool = False) -> list[str]:
     """The arguments of `compare` that chose these models."""
     roles = {"RaoCarey": "formula", "Census": "census"}
     chosen = {roles.get(one["kind"], "reference"): one for one in used}
+    if is_default and sum(one["kind"] not in roles for one in used) > 1:
+        del chosen["reference"]  # it differs between populations
+        return [*_named(chosen), *["census=False"] * ("census" not in chosen)]
     if "reference" not in chosen and "census" in chosen:
         chosen["reference"] = chosen.pop("census")
     elif "census" not in chosen:
-        return [*(f"{role}={_value(one)}" for role, one in chosen.items()), "census=False"]
+        return [*_named(chosen), "census=False"]
+    return _named(chosen)
+
+
+def _named(chosen: Mapping[str, Mapping[str, Any]]) -> list[str]:
     return [f"{role}={_value(one)}" for role, one in chosen.items()]
 
 

@@ -1,0 +1,142 @@
+"""The default for deaths and population by age, which carries any doubt about the register.
+
+Where other evidence tests the register, the doubt is measured in years of life expectancy. If it is
+negligible, the life table answers as it stands. If it is small, the life table is given the range
+of completeness that reproduces the combined model's answer. If it is large, that model answers.
+Each step meets the next, so the answer does not jump as the data change.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from bayes_le.data import Population, Populations
+from bayes_le.data.populations import place_of
+from bayes_le.inference import laplace
+from bayes_le.inference.numpy_graph import trace_at, trace_start
+from bayes_le.inference.options import Options
+from bayes_le.inference.posterior import Posterior, infer
+from bayes_le.inference.program import Program, bind
+from bayes_le.models.combined import Combined
+from bayes_le.models.combined.verdict import LARGE, NEGLIGIBLE, Expectancy, verdict
+from bayes_le.models.life_table import LifeTable, LifeTableProgram
+from bayes_le.priors import Between
+from bayes_le.priors.measurement import LARGEST_RATIO
+from bayes_le.runs.fitting import Fitting
+
+_DRAWS = 600
+_LOG_SHARES = np.linspace(-4, np.log(LARGEST_RATIO), 60)
+_IF_COMPLETE = "If you know the register to be complete, name the life-table model."
+
+
+class _Doubt(NamedTuple):
+    """Its size in years, how far it moves the median, and the life table that carries it."""
+
+    years: float
+    shift: float
+    model: LifeTable
+
+
+@dataclass(frozen=True)
+class Default(Fitting):
+    """The `Job` of fitting the usual model, or for a register the one that its test calls for.
+
+    Attributes:
+        other_sexes: The same place and period. They share a register, and are judged together.
+    """
+
+    other_sexes: tuple[Population, ...] = ()
+    is_default: ClassVar[bool] = True
+
+    def posterior(self, population: Population, options: Options) -> Posterior:
+        """See `Fitting`."""
+        return infer(self.program(population), options)
+
+    def program(self, population: Population) -> Program:
+        """The chosen model for this population, which says why it was chosen."""
+        if not isinstance(self.model, LifeTable):
+            return bind(self.model, population)
+        found = verdict(population)
+        if any(map(_needs_combined, (population, *self.other_sexes))) and _from_birth(population):
+            return _combined(population)
+        program = LifeTableProgram(model := _doubt(population).model, population)
+        if model != self.model:
+            program.completeness = (
+                f"{found.sentence} The life table was given a range of completeness that allows "
+                f"for that doubt. {_IF_COMPLETE}"
+            )
+            if found.is_contradicted:
+                program.warnings.insert(0, found.sentence)
+        elif not (found.expectancy or found.is_suspect) and any(
+            verdict(other).is_suspect for other in self.other_sexes
+        ):
+            program.warnings.append(
+                "Deaths are probably missing for the other sex of this place, and so may be here."
+            )
+        return program
+
+
+def other_sexes(found: Population | Populations) -> Callable[[Population], tuple[Population, ...]]:
+    """A function from one of these populations to the others of its place and period."""
+    places = defaultdict(list)
+    for one in found.values() if isinstance(found, Populations) else ():
+        places[place_of(one)].append(one)
+    return lambda own: tuple(one for one in places.get(place_of(own), ()) if one.sex != own.sex)
+
+
+def _combined(population: Population) -> Program:
+    program, found = bind(Combined(), population), verdict(population)
+    shift, used = _doubt(population).shift, "So the combined model was used, which allows for that"
+    if found.is_contradicted:
+        program.warnings.insert(0, f"{found.sentence} {used}.")
+    elif abs(shift) > LARGE:
+        fault, way = ("miss deaths", "below") if shift < 0 else ("hold too many deaths", "above")
+        program.warnings.insert(
+            0,
+            f"The register may {fault}. {found.sentence} {used}, and is {abs(shift):.1f} years "
+            f"{way} the register's own life table. {_IF_COMPLETE}",
+        )
+    elif _needs_combined(population):
+        program.assumptions.insert(0, f"{found.sentence} {used} doubt. {_IF_COMPLETE}")
+    else:
+        program.assumptions.insert(0, f"The other sex's register is in doubt. {used}.")
+    return program
+
+
+def _from_birth(population: Population) -> bool:
+    """The combined model's table is, and so it could not stand for one that begins later."""
+    return population.is_human and population.ages.bounds[0] == 0
+
+
+def _needs_combined(population: Population) -> bool:
+    return verdict(population).is_contradicted or _doubt(population).years > LARGE
+
+
+@lru_cache(maxsize=64)
+def _doubt(population: Population) -> _Doubt:
+    found = verdict(population)
+    if found.expectancy is None:
+        return _Doubt(0.0, 0.0, LifeTable())
+    program = bind(LifeTable(), population)
+    # From the Laplace approximation alone, so that no seed can change the choice of model.
+    try:
+        points = laplace.approximate(trace_start(program)).fixed_draws(_DRAWS)
+    except np.linalg.LinAlgError:
+        return _Doubt(np.inf, 0.0, LifeTable())
+    values = trace_at(program, points).values
+    complete = Expectancy.of(program.derive(values)["e0"][1])
+    shift, spread = found.doubt(complete)
+    years = float(np.hypot(shift, spread))
+    carried = np.clip(years / NEGLIGIBLE - 1, 0, 1)
+    if not carried:
+        return _Doubt(years, shift, LifeTable())
+    usual = {name: np.median(values[name], axis=0) for name in ("log_mx", "grouping_error")}
+    e0 = program.derive(usual | {"log_mx": usual["log_mx"] - _LOG_SHARES[:, None]})["e0"][1]
+    gains = carried * (shift + np.array([-1.96, 1.96]) * spread)
+    lower, upper = np.exp(np.interp(gains, e0 - np.interp(0, _LOG_SHARES, e0), _LOG_SHARES))
+    lower, upper = round(float(lower), 3), round(float(upper), 3)
+    return _Doubt(years, shift, LifeTable(Between(lower, upper, 0.95) if lower < upper else lower))
