@@ -16,11 +16,10 @@ if TYPE_CHECKING:
 
 OLDEST_HUMAN = 130
 PERIOD_NOTE = "The period's length was taken to be 1"
-# By the age at which it begins, the least population of an open group in 98% of the United Nations'
-# and the HMD's populations, as a multiple of that in one year of age before it.
-_LEAST_HELD = {50: 9.0, 65: 5.0, 75: 3.0, 80: 2.2, 85: 1.3, 90: 1.0}
+# By the age at which it begins, about the least population that an open group has in the United
+# Nations' and the HMD's populations, as a multiple of that in one year of age before it.
+_LEAST_HELD = {50: 9.0, 65: 6.0, 75: 3.4, 80: 2.2, 85: 1.3, 90: 1.0}
 _FEW_DEATHS = 0.33  # for each entrant; no complete register there has so few from age 70
-_BOOM = 1.5  # a cohort's size ÷ that of the one before it, at most
 _AGEING, _UNEVEN = 0.1, 0.18  # the rise in a log death rate: for each year of age, and besides
 
 
@@ -48,21 +47,24 @@ def signs_of_closed(lower: Sequence[float], population: "Population") -> tuple[b
     """Whether people's last age group is evidently closed, and whether it merely looks so.
 
     Everyone who enters an open group dies in it, so its deaths are not far below its entrants.
-    Unregistered deaths would explain a shortfall too, so the count or the rate must agree.
+    Unregistered deaths would explain a shortfall too, so the count and the rate must agree.
     """
     deaths, lived = population.deaths, population.person_years
-    is_old = population.is_human and population.unit == "years" and lower[-1] >= min(_LEAST_HELD)
-    if deaths is None or lived is None or not is_old or len(lower) < 2 or not lived[-2:].all():
+    if deaths is None or lived is None or len(lower) < 2 or not lived[-2:].all():
         return False, False
     width, rates = lower[-1] - lower[-2], (deaths[-2:] + 0.5) / lived[-2:]
+    is_known = min(_LEAST_HELD) <= lower[-1] <= max(_LEAST_HELD) and width <= 5
+    if not (is_known and population.is_human and population.unit == "years"):
+        return False, False
     entrants = lived[-2] / width * np.exp(-min(rates[0] * width / 2, 10))
     if not deaths[-1] + 2 * np.sqrt(abs(deaths[-1]) + 1) < _FEW_DEATHS * entrants:
         return False, False
     held = lived[-1] / lived[-2] * width
     least = np.interp(lower[-1], list(_LEAST_HELD), list(_LEAST_HELD.values()))
-    rise = np.log(rates[1] / rates[0]) + np.sqrt(np.sum(1 / (deaths[-2:] + 0.5)))
-    is_evident = held < min(least, _BOOM * width)
-    return bool(is_evident), bool(held < width and rise < _AGEING * width + _UNEVEN)
+    rise, error = np.log(rates[1] / rates[0]), np.sqrt(np.sum(1 / (deaths[-2:] + 0.5)))
+    most = _AGEING * width + _UNEVEN
+    is_evident = held < least and rise - 2 * error < most
+    return bool(is_evident), bool(held < width and 0 < rise + error < most)
 
 
 def settle_last_group(groups: Groups, population: "Population", notes: list[str]) -> AgeGrid:

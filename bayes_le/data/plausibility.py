@@ -22,8 +22,6 @@ _OLD = 80
 _HIGHEST_OLD_AGE_RATE = 0.35
 _MANY_SURVIVORS = 0.1
 _ROUGHER = 2.5
-_SURVEYED_AGES = {"under_five_mortality": (0, 5), "adult_mortality": (15, 60)}
-_NEAR, _ABSURD = 3.0, 15.0  # ratios between a survey's figure and the register's
 
 
 def in_human_years(population: Population) -> bool:
@@ -86,34 +84,6 @@ def ends_early(population: Population) -> bool:
     """Whether people's ages end in a closed group, and late enough for the rest to be foreseen."""
     ages, human = population.ages, in_human_years(population)
     return human and not ages.is_open and kannisto_groups(ages) is not None
-
-
-def misscaled_surveys(population: Population) -> list[str]:
-    """A conflict for each survey that the register rules out as given, and fits once rescaled."""
-    rates, lived, found = _rates(population), population.person_years, []
-    if rates is None or lived is None:
-        return []
-    for name, span in _SURVEYED_AGES.items():
-        value = getattr(population, name)
-        years = np.diff(np.clip(population.ages.bounds, *span))
-        if value is None or years.sum() < span[1] - span[0] or not lived[years > 0].all():
-            continue
-        registered = -np.expm1(-rates @ years)
-        # The probability that one more death would add, which sets the size of chance.
-        chance = np.max(years / np.where(years > 0, lived, 1))
-        for scale, unit in ((100, "a percentage"), (1000, "per 1,000")):
-            rescaled = value / scale
-            noise = 3 * np.sqrt(rescaled * chance)
-            fits = rescaled / _NEAR - noise < registered < rescaled * _NEAR + noise
-            is_absurd = value > _ABSURD * (registered + chance)
-            if fits and is_absurd and not is_out_of_range(population, rough_expectancy(population)):
-                found.append(
-                    f"{name} is {value:g}, where the registered deaths give {registered:.2g}. Is "
-                    f"it {unit}? If so, give it as a probability, {rescaled:g}. If it is right as "
-                    "it stands, nearly all those deaths went unregistered."
-                )
-                break
-    return found
 
 
 def refuse_period_deaths(population: Population) -> None:

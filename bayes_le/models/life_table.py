@@ -1,5 +1,6 @@
 """The classical life table, with its death rates uncertain."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
@@ -7,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_le.data import Population
-from bayes_le.data.plausibility import ends_early, misscaled_surveys
+from bayes_le.data.plausibility import ends_early
 from bayes_le.data.validation import listed
 from bayes_le.demography import life_table
 from bayes_le.demography.backend import Array, namespace
@@ -22,6 +23,7 @@ from bayes_le.inference.likelihoods import (
 )
 from bayes_le.inference.program import RADIX, Derived, Graph, ModelLabels, Program, table_columns
 from bayes_le.models.base import Model
+from bayes_le.models.combined.screen import misscaled_surveys
 from bayes_le.models.combined.verdict import LARGE, NEGLIGIBLE, Expectancy, verdict
 from bayes_le.models.components.hazard import (
     impossible_expectancy,
@@ -211,7 +213,7 @@ class LifeTableProgram(Program):
         """Say what is known of a register that this table takes as complete."""
         found = verdict(self.population)
         shift, spread = found.doubt(complete)
-        doubt = np.hypot(shift, spread)
+        doubt = math.hypot(shift, spread)
         self.assumes_complete &= found.expectancy is None or doubt > 2 * NEGLIGIBLE
         self.conflicts += misscaled_surveys(self.population)
         if found.is_contradicted:

@@ -41,7 +41,7 @@ def test_sound_populations_draw_no_doubt():
 
 def test_a_table_that_ends_early_has_its_extrapolation_in_the_interval():
     whole, cut = ble.life_table(US).ex[0], US.collapse(TO_85)
-    fit = ble.estimate(cut, seed=1)
+    fit = ble.estimate(cut, "life-table", seed=1)
     found = fit.summary().loc["e0"]
     assert found.lower < whole < found.upper < found.lower + 1.5
     assert "extrapolated by Kannisto" in " ".join(fit.assumptions)
@@ -78,3 +78,36 @@ def test_doubts_from_reading_survive_saving(tmp_path):
     assert ble.load(fit.save(tmp_path / "fit.nc")).population == one
     batch = ble.estimate(ble.Populations([one]), seed=1)
     assert ble.load(batch.save(tmp_path / "batch.nc")).populations["A"] == one
+
+
+def _old_men(last, width=1, label=None):
+    """Rows from 65 to `last` of a Gompertz population, and life expectancy at 65 from all ages."""
+    age = np.arange(65, 110, width)
+    mx = 0.02 * np.exp(0.1 * (age + width / 2 - 65.5))
+    table = ble.life_table(ble.Population(age=AgeGrid(age), mx=mx))
+    lived, labels = table.Lx.to_numpy()[age <= last], [*age[age < last], label or last]
+    return ble.Population(age=labels, exposure=lived, deaths=lived * mx[age <= last]), table.ex[0]
+
+
+@pytest.mark.parametrize(("last", "width"), [(80, 1), (89, 1), (70, 5)])
+def test_a_last_row_that_holds_one_group_is_not_taken_as_open(last, width):
+    population, truth = _old_men(last, width)
+    assert population.ages.end == last + width
+    if width == 1:
+        with pytest.warns(ble.BayesLEWarning, match="extrapolated"):
+            found = ble.estimate(population, seed=1).summary().loc["e0"]
+        assert found.lower < truth < found.upper
+
+
+def test_such_a_row_that_is_labelled_open_is_doubted():
+    with pytest.warns(ble.BayesLEWarning, match="If the older ages were left out"):
+        ble.life_table(_old_men(80, label="80+")[0])
+
+
+@pytest.mark.parametrize("name", ["Niger", "Japan"])
+@pytest.mark.parametrize("registered", [1, 0.3])
+@pytest.mark.parametrize("age", [65, 80, 85])
+def test_a_bare_last_age_that_holds_the_rest_of_life_stays_open(name, registered, age):
+    cut = ble.example(name).collapse(AgeGrid([0, 1, *range(5, age + 1, 5)]))
+    counts = {"deaths": registered * cut.deaths, "exposure": cut.person_years}
+    assert ble.Population(age=cut.ages.lower.astype(int), **counts).ages.is_open

@@ -172,7 +172,7 @@ def test_ax_as_a_fraction_of_the_width():
 
 def test_what_is_easily_overlooked_is_said():
     assert "were not used: deths" in parse(TIDY.replace("deaths", "deths")).warnings[0]
-    assert "give --years" in said(parse(stacked("period", **{"2018-2020": 1})))
+    assert "give --years" in parse(stacked("period", **{"2018-2020": 1})).warnings[0]
 
 
 def test_options_apply_to_populations_already_read():
@@ -211,13 +211,16 @@ def test_a_file_for_each_sex(tmp_path):
 
 def test_a_period_of_one_year_is_never_assumed_silently():
     def assumed(population):
-        return any("length was taken to be 1" in note for note in population.notes)
+        return any(
+            "length was taken to be 1" in note for note in population.notes + population.warnings
+        )
 
     assert assumed(parse(TIDY))
     assert assumed(parse([["age", "population_start", "population_end"], *ROWS]))
     assert assumed(parse(stacked("year", **{"2010-2014": 1})))
     assert not assumed(parse(stacked("year", **{"2010": 1})))
     assert not assumed(parse(TIDY, years=1))
+    assert not assumed(read(parse(stacked("year", **{"2010-2014": 1})), years=5))
     assert not assumed(read(parse(TIDY), years=5))
     assert not assumed(parse([["age", "deaths", "exposure"], *ROWS]))
 
@@ -245,3 +248,11 @@ def test_some_populations_have_one_count_and_others_two():
     assert (many["one"].population_start, many["two"].population) == (None, None)
     assert_clean(many["one"])
     assert_clean(many["two"])
+
+
+@pytest.mark.parametrize("options", [{"sex": "total"}, {"sum_over": "sex", "open_age": 80}])
+def test_yearly_deaths_are_kept_when_rows_are_added(options):
+    head = ["sex", "age", "annual_deaths", "population"]
+    rows = [[sex, *row] for sex in ("female", "male") for row in ROWS]
+    found = parse([head, *rows], years=10, **options)
+    assert found.deaths.sum() == 2 * 10 * sum(row[1] for row in ROWS)

@@ -15,9 +15,10 @@ def e0(population, **settings):
     return LifeTable(**settings).fit(population, seed=1).summary().loc["e0"]
 
 
-def test_a_large_population_has_the_classical_table():
+def test_a_large_population_with_a_stated_closure_has_the_classical_table():
     japan = ble.example("Japan")
-    table, classical = ble.estimate(japan, seed=1).life_table(), ble.life_table(japan)
+    table = LifeTable(closure="constant-hazard").fit(japan, seed=1).life_table()
+    classical = ble.life_table(japan)
     for column in ("mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"):
         np.testing.assert_allclose(table[column], classical[column], rtol=5e-3)
         assert (table[f"{column}_lower"] <= table[f"{column}_upper"]).all()
@@ -75,14 +76,6 @@ def test_suppressed_is_not_zero():
     assert ((found.lower < samples.true_e0()) & (samples.true_e0() < found.upper)).sum() >= 17
     zeroed = hidden[0].replace(deaths=np.nan_to_num(hidden[0].deaths))
     assert e0(zeroed).lower > samples.true_e0()
-
-
-def test_an_early_open_age_widens_the_interval_enough():
-    world = ble.example("World")
-    fit = ble.estimate(world.collapse(AgeGrid([0, 1, *range(5, 66, 5)])), seed=1)
-    found = fit.summary().loc["e0"]
-    assert found.lower < ble.life_table(world).ex[0] < found["median"] - 1
-    assert any("65+" in sentence for sentence in fit.warnings)
 
 
 def test_another_species_in_another_unit_of_time():

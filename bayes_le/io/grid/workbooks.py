@@ -53,7 +53,8 @@ def workbook_sheets(name: str, file: IO[bytes], wanted: str | None) -> Iterator[
                     f"{name} has no sheet {wanted!r}, only {listed(book.sheet_names)}."
                 )
         for tab in tabs:
-            cells = book.get_sheet_by_name(tab).to_python(skip_empty_area=False)
+            sheet = book.get_sheet_by_name(tab, load_merged_cells=False)
+            cells = sheet.to_python(skip_empty_area=False)
             rows = (list(map(_text, row)) for row in cells)
             yield sheet_from_rows(name, enumerate(rows, 1), tab=tab.strip())
     except BaseException as error:

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayes_le.data import Population
-from bayes_le.data.plausibility import misscaled_surveys
 from bayes_le.data.validation import SURVEYED
 from bayes_le.demography import Columns
 from bayes_le.demography.backend import Array, namespace
@@ -27,6 +26,7 @@ from bayes_le.models.combined.register import (
     as_stated,
     register_kinds,
 )
+from bayes_le.models.combined.screen import misscaled_surveys
 from bayes_le.models.components.counts import stated
 from bayes_le.priors.census import CensusCoefficients
 from bayes_le.priors.values import log_moments

@@ -8,38 +8,28 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from bayes_le.data import Population
-from bayes_le.data.plausibility import misscaled_surveys
-from bayes_le.demography import AgeGrid
 from bayes_le.errors import InputError
 from bayes_le.inference.program import bind
-from bayes_le.models.census.cells import FIVE_YEARS, YEARS, overlap
 from bayes_le.models.census.totals import in_prose
 from bayes_le.models.combined.model import Combined, CombinedProgram
 from bayes_le.models.combined.register import CHILDHOOD
-from bayes_le.priors.census import REGISTER, shipped_coefficients
-from bayes_le.priors.gaussians import Floats, Gaussians
-from bayes_le.priors.human import ABRIDGED, log_rate_prior
+from bayes_le.models.combined.screen import looks_short, misscaled_surveys, register_of
+from bayes_le.priors.gaussians import Floats
+from bayes_le.priors.human import ABRIDGED
 
 # Counts closer together than this are yearly estimates, which are made from the register itself.
 _CENSUS_INTERVAL = 3.0
-_SHORT, _FAR_SHORT = 0.9, 0.8  # completeness from age 5: for the test, and for the screen
-_EXCESS = 1.1  # and for too many deaths, as when two years' are taken for one
-# The probability of so faulty a register that is called a conflict: given a survey, and given a
-# second census alone; and that is warned of, given neither. They keep false alarms near 10% with a
-# survey, and under 2% without.
-_BY_SURVEY, _BY_CENSUS, _BY_PATTERN = 0.55, 0.8, 0.7
+_SHORT, _EXCESS = 0.9, 1.1  # completeness from age 5
+# The probability of passing either that is called a conflict: given a survey, and given a second
+# census alone. They keep false alarms near 10% with a survey, and under 2% without.
+_BY_SURVEY, _BY_CENSUS = 0.55, 0.8
 _MATERIAL, _SURE = 1.0, 0.95  # years of life that children's wrong deaths are worth, and how surely
 _DRAWS = 1000
 _TAILS, _TAIL_SCORE = [0.05, 0.5, 0.95], 1.645
 NEGLIGIBLE, LARGE = 0.15, 0.5
 """Doubts about a register, as `Verdict.doubt` measures them in years of life expectancy."""
-_BANDS = np.array([0, 5, 15, 40, 60, 75])
-_LEAST_BANDS = 4
-# How far a district or a foreign age grid may stray, in a band's log rate and log count.
-_LOCAL_RATE, _LOCAL_COUNT, _UNKNOWN_SIZE = 0.08, 0.15, 30.0
 ASSUMED = "The completeness of death registration was assumed, not tested"
 _TO_ADD = (
     "a survey's under_five_mortality or adult_mortality, or two censuses three or more years apart"
@@ -56,7 +46,7 @@ class Expectancy(NamedTuple):
     def of(cls, draws: Floats) -> "Expectancy":
         """From posterior draws."""
         lower, median, upper = np.quantile(draws, _TAILS)
-        return cls(median, (upper - lower) / (2 * _TAIL_SCORE))
+        return cls(float(median), float(upper - lower) / (2 * _TAIL_SCORE))
 
 
 class Verdict(NamedTuple):
@@ -84,10 +74,7 @@ class Verdict(NamedTuple):
 @lru_cache(maxsize=64)
 def verdict(population: Population) -> Verdict:
     """The verdict on a population's deaths by age. Choosing a model and fitting it both ask."""
-    deaths, lived = population.deaths, population.person_years
-    if deaths is None and population.mx is not None and lived is not None:
-        deaths = population.mx * lived
-    if not population.is_human or deaths is None or lived is None:
+    if register_of(population) is None:
         return Verdict(f"{ASSUMED}.")
     if misscaled_surveys(population):
         return Verdict(f"{ASSUMED}, as the survey is in doubt.")
@@ -97,7 +84,7 @@ def verdict(population: Population) -> Verdict:
             return _tested(population)
         except (InputError, np.linalg.LinAlgError):
             advice = "The combined model, which would test it, cannot take these data."
-    if not _screened(population, deaths, lived) > _BY_PATTERN:
+    if not looks_short(population):
         return Verdict(f"{ASSUMED}. {advice}")
     return Verdict(
         f"{ASSUMED}, and deaths are probably missing: there are fewer than is usual for this age "
@@ -132,7 +119,7 @@ def _tested(population: Population) -> Verdict:
     cost = (1 - table.lx[:, at] / table.lx[:, 0]) * (table.ex[:, at] + CHILDHOOD)
     hidden = (1 - children) * cost * (len(program.bands) > 1)
     limit = _BY_SURVEY if program.surveys else _BY_CENSUS
-    is_contradicted = (
+    is_contradicted = bool(
         max(np.mean(adults < _SHORT), np.mean(adults > _EXCESS)) > limit
         or max(np.mean(hidden > _MATERIAL), np.mean(hidden < -_MATERIAL)) > _SURE
     )
@@ -151,59 +138,3 @@ def _tested(population: Population) -> Verdict:
         expectancy,
         is_contradicted=True,
     )
-
-
-def _screened(population: Population, deaths: Floats, lived: Floats) -> float:
-    """The probability that the register is far short, from a few broad ages."""
-    found = _broad_ages(population.ages, population.sex)
-    if found is None:
-        return np.nan
-    member, standard, kinds = found
-    seen = np.isfinite(deaths)
-    died, expected = member @ np.where(seen, deaths, 0) + 0.5, member @ (seen * lived * standard)
-    if not expected.all():
-        return np.nan
-    values = np.log(np.r_[died / expected, member @ lived / lived.sum()])
-    noise = np.diag(np.r_[1 / died, np.zeros(len(died))])
-    after = kinds.given(np.eye(len(values), len(values) + 1), values, noise)
-    level, spread = after.means[:, -1], np.sqrt(after.covariances[:, -1, -1])
-    return float(after.weights @ ndtr((np.log(_FAR_SHORT) - level) / spread))
-
-
-@lru_cache(maxsize=32)
-def _broad_ages(ages: AgeGrid, sex: str) -> tuple[Floats, Floats, Gaussians] | None:
-    """The groups in each band, their standard rates, and the learned kinds seen through the bands.
-
-    Each kind is of the bands' log standardised mortality ratios, their log counts, and last the
-    log completeness from age 5.
-    """
-    band = np.searchsorted(_BANDS, ages.lower, side="right")
-    member = 1.0 * (band == np.unique(band)[:, None])
-    if len(member) < _LEAST_BANDS:
-        return None
-    cells, count = member @ overlap(YEARS, np.array(ages.bounds)), len(member)
-    abridged, rates = overlap(YEARS, np.array(ABRIDGED.bounds)), len(ABRIDGED)
-    by_register = overlap(YEARS, np.array(REGISTER.bounds)).T
-    standard = np.exp(log_rate_prior(ABRIDGED, sex)[0]) @ abridged
-    # The last learned count is of ages 90-94, and numbers fall fast beyond it.
-    within = FIVE_YEARS * np.exp(-0.25 * np.maximum(YEARS.lower - 92, 0)) / 5
-    local = np.diag(np.repeat([_LOCAL_RATE**2, _LOCAL_COUNT**2, 0], [count, count, 1]))
-    local[count:-1, count:-1] += _UNKNOWN_SIZE**2
-    kinds, learned = [], shipped_coefficients()
-    for weight, mean, covariance in zip(*learned.mortality[sex].kinds, strict=True):
-        people = cells * (np.exp(mean[rates:]) @ within)
-        dying = people * (np.exp(mean[:rates]) @ abridged)
-        centre = np.log(np.r_[dying.sum(axis=1) / (people @ standard), people.sum(axis=1), 1])
-        dying /= dying.sum(axis=1, keepdims=True)
-        loading = np.zeros((len(centre), len(mean)))
-        loading[:count, :rates] = dying @ abridged.T
-        loading[count:-1, rates:] = people @ FIVE_YEARS.T / people.sum(axis=1, keepdims=True)
-        errors = np.zeros((len(centre), learned.registers.means.shape[1]))
-        errors[:count, 0] = dying @ (YEARS.lower < CHILDHOOD)
-        errors[:count, 1], errors[:count, 2:] = 1 - errors[:count, 0], dying @ by_register
-        errors[-1, 1] = 1
-        true = Gaussians(
-            weight[None], centre[None], (loading @ covariance @ loading.T + local)[None]
-        )
-        kinds.append(true.plus(learned.registers.mapped(errors)))
-    return member, np.exp(log_rate_prior(ages, sex)[0]), Gaussians.joined(*kinds)

@@ -9,6 +9,7 @@ import pytest
 import bayes_le as ble
 from bayes_le.priors.human import shipped
 from models.census import cases, learn_census, learn_human, panels, peers, reported, score
+from models.life_table import learn_grouping
 from tests.models.census.stable import covers, fit, said
 
 
@@ -37,6 +38,7 @@ def test_the_scripts_learn_what_is_shipped(windows, residuals):
 
     learned = {
         "human": learn_human.learn(windows),
+        "grouping": learn_grouping.learn(windows),
         "census": learn_census.learn(windows, residuals, *reported.load_all(windows)),
     }
     for name, coefficients in learned.items():

@@ -4,13 +4,18 @@ import numpy as np
 import pytest
 
 import bayes_le as ble
+from bayes_le.demography import AgeGrid
 from bayes_le.priors import Between
+from bayes_le.views.report.code import code_for
+from bayes_le.views.text import headline
+from tests import samples
 from tests.models.census import stable
 from tests.models.census.stable import covers, one_count, said
 from tests.models.combined.registers import ADULT, UNDER_FIVE, registered
 
 pytestmark = pytest.mark.usefixtures("quiet")
 TRUTH = stable.true_e0()
+ASSUMING = "assuming that every death was registered"
 
 
 @pytest.mark.parametrize(
@@ -69,8 +74,113 @@ def test_a_stated_range_of_registration_is_what_the_user_gets():
     assert said(found.assumptions, "as stated, and was not tested")
 
 
-def test_a_pool_says_that_completeness_was_assumed():
-    areas = [one_count(registered(0.4, 0.2, yearly=300, labels={"area": name})) for name in "abc"]
+def test_a_pool_names_the_areas_that_fail_the_screen_or_the_test():
+    areas = [
+        one_count(registered(*shares, yearly=3000, labels={"area": name}, **facts))
+        for name, shares, facts in [
+            ("whole", (1,), {}),
+            ("short", (0.4, 0.2), {}),
+            ("surveyed", (0.6, 0.3), {"under_five_mortality": UNDER_FIVE}),
+        ]
+    ]
     found = ble.estimate(ble.Populations(areas), pool="area", seed=1, workers=1)
-    assert said(found.assumptions, "assumed, not tested")
-    assert not said(found.warnings, "probably missing")
+    rows = found.to_frame().set_index("area")
+    assert said(found.warnings, "short: The completeness")
+    assert "probably missing" in rows.warnings["short"]
+    assert "missing" not in rows.warnings["whole"]
+    assert "conflict with under-five mortality" in rows.status["surveyed"]
+    assert ASSUMING in headline(found)
+
+
+def test_the_answer_says_so_if_it_assumes_a_complete_register():
+    alone, tested = one_count(registered()), registered(births=stable.people(years=10).births)
+    assert ASSUMING in headline(ble.estimate(alone, seed=1))
+    assert ASSUMING in headline(ble.compare(alone.replace(births=tested.births), seed=1))
+    assert ASSUMING in headline(ble.estimate(registered(0.6), "life-table", seed=1))
+    assert "assuming" not in headline(ble.estimate(tested, seed=1))
+    assert "assuming" not in headline(ble.models.LifeTable(0.9).fit(alone, seed=1))
+    both = [one.replace(labels={"n": n}) for n, one in enumerate([alone, tested])]
+    batch = ble.estimate(ble.Populations(both), seed=1, workers=1)
+    assert "assuming for 1 of them that every death" in headline(batch)
+
+
+def test_a_saved_answer_still_says_so(tmp_path):
+    found = ble.estimate(one_count(registered()), seed=1)
+    assert ASSUMING in headline(ble.load(found.save(tmp_path / "fit.nc")))
+
+
+def test_the_answer_does_not_jump_as_deaths_go_missing():
+    births, shares = stable.people(years=10).births, np.arange(1, 0.85, -0.005)
+    fits = [ble.estimate(registered(share, births=births), seed=1) for share in shares]
+    limits = np.array([np.quantile(fit.draws(), [0.05, 0.5, 0.95]) for fit in fits])
+    kinds = [(fit.model, fit.priors.get("death_registration") == 1) for fit in fits]
+    assert list(dict.fromkeys(kinds))[-2:] == [("life-table", False), ("combined", False)]
+    lower, median, upper = np.abs(np.diff(limits, axis=0)).max(axis=0)
+    # The combined posterior is skewed, so its limits differ more from the life table's.
+    assert median < 0.3
+    assert max(lower, upper) < 0.6
+    assert all(covers(fit, TRUTH) for fit in fits)
+
+
+def test_too_many_deaths_are_a_conflict():
+    twice = one_count(registered(2, under_five_mortality=UNDER_FIVE))
+    assert "times what the other data allow" in ble.estimate(twice, seed=1).status
+    assert "so is too low" in ble.estimate(twice, "life-table", seed=1).status
+
+
+def test_the_sexes_of_a_place_get_one_model():
+    members = [
+        registered(share, sex=sex, labels={"place": place, "sex": sex}, births=births)
+        for births in [stable.people(years=10).births]
+        for sex, shares in (("female", (0.6, 1)), ("male", (1, 1)))
+        for place, share in zip("AB", shares, strict=True)
+    ]
+    batch = ble.estimate(ble.Populations(members), seed=1, workers=1)
+    assert batch.to_frame().model.tolist() == ["combined", "life-table"] * 2
+    assert set(batch.sex_gap().status) == {"ok"}
+    assert "model=" not in code_for(batch)
+    compared = ble.compare(ble.Populations(members), census=False, seed=1, workers=1)
+    assert compared.to_frame().reference.tolist() == ["combined", "life-table"] * 2
+    assert "reference=" not in code_for(compared)
+
+
+def test_a_contrast_between_models_says_so():
+    counts = one_count(registered(0.6, 0.3))
+    surveyed = counts.replace(under_five_mortality=UNDER_FIVE, labels={"year": 2010})
+    years = ble.Populations([surveyed, counts.replace(labels={"year": 2020})])
+    batch = ble.estimate(years, seed=1, workers=1)
+    for contrast in (batch.change, batch.ranks, lambda: batch.difference(2010, 2020)):
+        with pytest.warns(ble.BayesLEWarning, match="different models"):
+            assert contrast().status.str.contains("combined, life-table").all()
+    with pytest.warns(ble.BayesLEWarning, match="different models"):
+        batch.gap_by_age(2010, 2020)
+
+
+@pytest.mark.parametrize("model", [None, "combined"])
+def test_a_survey_given_as_a_percentage_is_questioned_before_the_register(model):
+    japan = samples.scaled("Japan", 1e7)
+    found = ble.estimate(japan.replace(under_five_mortality=0.3), model, seed=1, method="laplace")
+    assert "Is it a percentage?" in found.status
+    if model is None:
+        assert np.median(found.draws()) == pytest.approx(83.26, abs=0.1)
+
+
+def test_a_register_that_is_nearly_empty_is_blamed_all_the_same():
+    found = ble.estimate(one_count(registered(0.07, 0.01, under_five_mortality=UNDER_FIVE)), seed=1)
+    assert (found.model, "percentage" in found.status) == ("combined", False)
+
+
+def test_a_table_from_age_65_keeps_its_ages_and_carries_the_doubt():
+    whole, short = (
+        one.collapse(AgeGrid(range(65, 91, 5))).replace(infant_deaths=None)
+        for one in (registered(), registered(0.7))
+    )
+    found = ble.estimate(short, seed=1)
+    assert found.life_table().age[0] == 65
+    assert covers(found, ble.life_table(whole).ex[0])
+
+
+def test_sensitivity_varies_the_model_that_answered():
+    found = ble.sensitivity(ble.example("United States"), seed=1, draws=250)
+    assert found.fit.priors["death_registration"]["kind"] == "Between"
+    assert "death_registration" in set(found.priors.prior)
