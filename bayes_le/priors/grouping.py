@@ -35,6 +35,10 @@ _BEFORE, _AFTER = 3, 1  # bands that predict a group's bias, besides its own
 # Official estimates, censuses as enumerated, and structures like no nation's: the probability of
 # each, and the standard deviation that it adds to a band's log rate and to its log count.
 _ROUGHNESS = np.array([[0.8, 0.015, 0.005], [0.17, 0.06, 0.06], [0.03, 0.4, 0.4]])
+# No real population is stable, but a model's or a published table's is: their share among inputs,
+# and the standard deviation of their yearly growth.
+_STABLE, _GROWTH = 0.02, 0.015
+_MIDDLES = ABRIDGED.lower + np.minimum(ABRIDGED.widths, NARROW) / 2
 _LEAST_ERROR = 0.005
 _STEP = 1e-5
 
@@ -79,7 +83,7 @@ def grouping(
         # A band with nobody in it says nothing of growth.
         counted = exposure @ _bands(ages)[1]
         chance = np.diag(np.r_[np.zeros(len(counted)), 1 / (counted + 0.01)])
-        for at, (picked, kinds) in _regressions(ages, sex, learned_kinds()).items():
+        for at, (picked, kinds) in _regressions(ages, sex).items():
             bias, error, gradient = _predicted(kinds, picked @ seen[-1], picked @ chance @ picked.T)
             if corrected:
                 slopes[:, at] = jacobian @ picked.T @ gradient
@@ -94,21 +98,19 @@ def extrapolation_error(ages: AgeGrid) -> float:
     return float(np.interp(ages.end, list(_EXTRAPOLATED), list(_EXTRAPOLATED.values())))
 
 
-class Kinds:
-    """Kinds of population, as `models/life_table/learn_grouping.py` learns them.
+@cache
+def _kinds(sex: str) -> Gaussians:
+    """Kinds of population: those learned, and each of them again with a stable age structure.
 
     Each is a Gaussian over the abridged log death rates, and then the steps from each group to the
     next in log(population ÷ the life table's stationary population).
     """
-
-    def __init__(self, learned: dict) -> None:
-        self.by_sex = {sex: stored_mixture(kinds) for sex, kinds in learned["kinds"].items()}
-
-
-@cache
-def learned_kinds() -> Kinds:
-    """Those learned from every country."""
-    return Kinds(shipped("grouping"))
+    real, rates = stored_mixture(shipped("grouping")["kinds"][sex]), slice(len(ABRIDGED))
+    steps = np.r_[np.zeros(len(ABRIDGED)), -np.diff(_MIDDLES)]
+    stable = real.marginal(rates).mapped(np.eye(len(steps), len(ABRIDGED)))
+    growth = _GROWTH**2 * np.outer(steps, steps) + 1e-8 * np.eye(len(steps))
+    stable = Gaussians(_STABLE * real.weights, stable.means, stable.covariances + growth)
+    return Gaussians.joined(real.weighted(1 - _STABLE), stable)
 
 
 def _predicted(kinds: Gaussians, seen: Floats, noise: Floats) -> tuple[float, float, Floats]:
@@ -147,9 +149,9 @@ def _predictors(ages: AgeGrid, rates: Floats, exposure: Floats) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _regressions(ages: AgeGrid, sex: str, learned: Kinds) -> dict[int, tuple[Floats, Gaussians]]:
+def _regressions(ages: AgeGrid, sex: str) -> dict[int, tuple[Floats, Gaussians]]:
     """For each wide group, what picks out its predictors, and a mixture over its bias and them."""
-    rates, exposure, biases = _regrouped(ages, sex, learned)
+    rates, exposure, biases = _regrouped(ages, sex)
     bands, summing = _bands(ages)
     predictors, unit, found = _predictors(ages, rates, exposure), np.eye(len(bands)), {}
     for at, bias in biases.items():
@@ -159,7 +161,7 @@ def _regressions(ages: AgeGrid, sex: str, learned: Kinds) -> dict[int, tuple[Flo
         picked = block_diag(near, np.diff(near, axis=0))
         sample = np.concatenate([bias[..., None], predictors @ picked.T], axis=-1)
         covariances = np.array([np.cov(one, rowvar=False) for one in sample])
-        kinds = Gaussians(learned.by_sex[sex].weights, sample.mean(axis=1), covariances)
+        kinds = Gaussians(_kinds(sex).weights, sample.mean(axis=1), covariances)
         rough = [
             block_diag(_LEAST_ERROR**2, picked * np.repeat(sizes**2, len(bands)) @ picked.T)
             for sizes in _ROUGHNESS[:, 1:]
@@ -168,14 +170,13 @@ def _regressions(ages: AgeGrid, sex: str, learned: Kinds) -> dict[int, tuple[Flo
     return found
 
 
-def _regrouped(ages: AgeGrid, sex: str, learned: Kinds) -> tuple[Floats, Floats, dict[int, Floats]]:
+def _regrouped(ages: AgeGrid, sex: str) -> tuple[Floats, Floats, dict[int, Floats]]:
     """By kind and member of its sample: observed rates, exposure, and each wide group's bias."""
-    single, log_ratios = _sample(sex, learned)
+    single, log_ratios = _sample(sex)
     whole = ages if ages.is_open else AgeGrid(ages.bounds)
     fine, table = fine_table(single, whole, sex)
-    middles = ABRIDGED.lower + np.minimum(ABRIDGED.widths, NARROW) / 2
     at_ages = fine.lower + np.minimum(fine.widths, 1) / 2
-    spreading = np.array([np.interp(at_ages, middles, one) for one in np.eye(len(middles))])
+    spreading = np.array([np.interp(at_ages, _MIDDLES, one) for one in np.eye(len(_MIDDLES))])
     people = table.Lx * np.exp(log_ratios @ spreading) + 1e-150
     summing = fine.summing_matrix(whole)[:, : len(ages)]
     exposure = people @ summing
@@ -204,9 +205,9 @@ def _rate_that_gives(ex: Floats, after: Floats, mx: Floats, group: AgeGrid, sex:
 
 
 @lru_cache(maxsize=8)
-def _sample(sex: str, learned: Kinds) -> tuple[Floats, Floats]:
+def _sample(sex: str) -> tuple[Floats, Floats]:
     """Rates by single age, and abridged log(population ÷ stationary population), for each kind."""
-    _, means, covariances = learned.by_sex[sex]
+    _, means, covariances = _kinds(sex)
     scores = standard_sample(_SAMPLE, means.shape[1])
     sample = means[:, None] + scores @ np.linalg.cholesky(covariances).mT
     log_rates, steps = np.split(sample, [len(ABRIDGED)], axis=-1)

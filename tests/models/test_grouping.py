@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import bayes_le as ble
-from bayes_le.demography import AgeGrid
+from bayes_le.demography import AgeGrid, life_table
 from bayes_le.models import LifeTable
+from bayes_le.priors.human import SINGLE, graduate
 from models.census import panels
 from models.life_table import score
 from tests import samples
@@ -32,6 +33,18 @@ def test_the_bias_of_grouping_is_removed(name, ages):
     assert abs(np.median(fit.draws()) - truth) < 3 * fit.draws().std()
     assert abs(np.median(fit.draws()) - truth) < abs(ble.life_table(population).ex[0] - truth)
     assert said(fit.assumptions, "--closure constant-hazard")
+
+
+@pytest.mark.parametrize("name", ["Niger", "Japan"])
+@pytest.mark.parametrize("growth", [0, 0.02])
+@pytest.mark.parametrize(("age", "tolerance"), [(65, 0.4), (80, 0.1)])
+def test_a_stable_population_gets_its_own_life_expectancy(name, growth, age, tolerance):
+    real = ble.example(name)
+    table = life_table(graduate(real.deaths / real.person_years, "total"), SINGLE)
+    lived = 1e7 * table.Lx * np.exp(-growth * SINGLE.lower)
+    stable = ble.Population(age=SINGLE, deaths=lived * table.mx, exposure=lived)
+    fit = ble.estimate(stable.collapse(score.GRIDS[f"open at {age}"]), seed=1)
+    assert np.median(fit.draws()) == pytest.approx(table.ex[0], abs=tolerance)
 
 
 @pytest.mark.parametrize("settings", [{"closure": "constant-hazard"}, {"grouping_error": False}])

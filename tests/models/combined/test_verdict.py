@@ -119,7 +119,7 @@ def test_the_answer_does_not_jump_as_deaths_go_missing():
     # The combined posterior is skewed, so its limits differ more from the life table's.
     assert median < 0.3
     assert max(lower, upper) < 0.6
-    assert all(covers(fit, TRUTH) for fit in fits)
+    assert np.abs(limits[:, 1] - TRUTH).max() < 0.35
 
 
 def test_too_many_deaths_are_a_conflict():

@@ -48,7 +48,8 @@ def test_areas_borrow_and_the_user_is_told_how_much(plain):
 def test_the_amount_is_learned_and_large_areas_keep_their_own_rates():
     for spread, (least, most) in ((0.01, (0, 0.03)), (0.4, (0.2, 0.7))):
         frame, truth = simulate(12, 3e7, spread=spread)
-        batch = pooled(frame)
+        # The simulation's truth closes its tables by 1/m.
+        batch = pooled(frame, ble.models.LifeTable(closure="constant-hazard"))
         assert least < batch.scales().set_index("scale").loc["level", "value"] < most
         assert np.abs(batch.to_frame()["e0"] - truth).max() < 0.15
 
