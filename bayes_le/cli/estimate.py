@@ -44,9 +44,9 @@ def estimate(
 ) -> None:
     """Life expectancy with a credible interval.
 
-    The model follows from the data. Deaths and population by age: life-table. Deaths by age alone:
-    cohort. Population by age with births and infant deaths: census for people, and rao-carey for
-    other species.
+    The model follows from the data. Deaths and population by age: life-table, or combined if a
+    survey or a second census leaves the register in doubt. Deaths by age alone: cohort. Population
+    by age with births and infant deaths: census for people, and rao-carey for other species.
 
     Example: bayes-le estimate districts.csv --by district,sex --pool district -o results.csv
     """

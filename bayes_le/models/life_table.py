@@ -60,7 +60,7 @@ class LifeTable(Model):
             it, from a prior between 0.02 and 0.4.
         ax: The rule for time lived by those who die, as in `bayes_le.life_table`.
         closure: The rule for the last age group, likewise. By default, people's death rates in the
-            open group and in any wider than five years are corrected for the age structure within
+            open group and in wide ones are corrected for the age structure within
             them. With any other rule, such as `constant-hazard` for 1/m, they stay as observed.
         grouping_error: Whether to allow, for people, for what wide and open age groups hide.
             Without it the table is the classical one, and its interval allows only for chance.

@@ -26,7 +26,6 @@ NARROW = 5.0
 
 # To second order the log error is n²/12 × the log hazard's slope (0.1) × the ages' tilt (2%).
 _PER_SQUARED_WIDTH = 0.1 * 0.02 / 12
-_INFANTS_WITH_CHILDREN = 0.02
 # By the age at which a table ends: the 90th percentile of the log error of the life expectancy that
 # Kannisto's curve gives there, ÷ 1.645, in the United Nations' and the HMD's life tables.
 _EXTRAPOLATED = {55: 0.22, 65: 0.125, 75: 0.1, 85: 0.065, 95: 0.1}
@@ -40,6 +39,7 @@ _ROUGHNESS = np.array([[0.8, 0.015, 0.005], [0.17, 0.06, 0.06], [0.03, 0.4, 0.4]
 _STABLE, _GROWTH = 0.02, 0.015
 _MIDDLES = ABRIDGED.lower + np.minimum(ABRIDGED.widths, NARROW) / 2
 _LEAST_ERROR = 0.005
+_UNSEEN = 1.1  # on the error, as a country that was not learned from strays further
 _STEP = 1e-5
 
 
@@ -60,8 +60,8 @@ class Grouping(NamedTuple):
 
 
 def is_wide(ages: AgeGrid) -> np.ndarray:
-    """The groups that are corrected: the open one, and any wider than five years."""
-    return ages.widths > NARROW
+    """The groups that are corrected: open, over five years wide, or of infants with children."""
+    return ages.widths > np.where(ages.lower == 0, 1, NARROW)
 
 
 def grouping(
@@ -74,8 +74,6 @@ def grouping(
     count = len(ages)
     offset, slopes = np.zeros(count), np.zeros((count, count))
     spread = _PER_SQUARED_WIDTH * np.minimum(ages.widths, NARROW) ** 2
-    if ages.bounds[0] == 0 and ages.bounds[1] > 1:
-        spread[0] = max(spread[0], _INFANTS_WITH_CHILDREN)
     if is_wide(ages).any():
         nudged = log_rates + _STEP * np.eye(count + 1, count)
         seen = _predictors(ages, np.exp(nudged), exposure)
@@ -88,7 +86,7 @@ def grouping(
             if corrected:
                 slopes[:, at] = jacobian @ picked.T @ gradient
                 offset[at] = bias - log_rates @ slopes[:, at]
-            spread[at] = error if corrected else np.hypot(bias, error)
+            spread[at] = np.hypot(_UNSEEN * error, bias * (not corrected))
     is_open = np.isinf(ages.widths)
     return Grouping(offset, slopes, np.array([spread * ~is_open, spread * is_open]))
 

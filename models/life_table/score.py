@@ -50,8 +50,9 @@ def un_windows(panels):
 
 def swedish_counties(panels):
     """Nine five-year periods from 1971, by sex. The truth is the life table of single ages."""
-    table = pd.read_csv(data_folder() / "small_area/sweden_counties_1968_2015.csv.gz")
-    table["age"] = table.age.astype(str).str.rstrip("+").astype(int)
+    path = data_folder() / "small_area/sweden_counties_1968_2015.csv.gz"
+    table = pd.read_csv(path, dtype={"age": str})
+    table["age"] = table.age.str.rstrip("+").astype(int)
     table = table.sort_values(["region", "sex", "year", "age"])
     deaths, counts = (
         table[name].to_numpy(float).reshape(-1, table.year.nunique(), len(AGES))
