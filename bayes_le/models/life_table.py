@@ -233,10 +233,10 @@ class LifeTableProgram(Program):
     def _table(self, mx: Array, grouping: Array | None) -> Array:
         """`grouping` holds draws of `grouping_error`: the closed groups', then the open's."""
         closure, population = self.model.closure, self.population
-        if self.is_extrapolated:
+        if self.is_extrapolated or (closure == "kannisto" and self.is_grouped):
             closure = kannisto_expectancy(mx, population.ages)
             if grouping is not None and self.is_grouped:
-                # With no open group, its error is that of the ages beyond the last.
+                # No open group's rate is used, so its error is that of the extrapolation.
                 error = grouping[..., 1] * extrapolation_error(population.ages)
                 closure = closure * namespace(error).exp(error)
         return life_table(

@@ -92,8 +92,9 @@ def grouping(
 
 
 def extrapolation_error(ages: AgeGrid) -> float:
-    """The standard deviation of log life expectancy beyond a last group that is closed."""
-    return float(np.interp(ages.end, list(_EXTRAPOLATED), list(_EXTRAPOLATED.values())))
+    """The standard deviation of log life expectancy beyond the closed groups."""
+    end = ages.bounds[-2] if ages.is_open else ages.end
+    return float(np.interp(end, list(_EXTRAPOLATED), list(_EXTRAPOLATED.values())))
 
 
 @cache

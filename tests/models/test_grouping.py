@@ -56,6 +56,14 @@ def test_the_classical_figure_can_be_asked_for(settings):
     assert not said(fit.assumptions, "were corrected")
 
 
+def test_a_stated_kannisto_closure_has_its_error_in_the_interval():
+    population, truth = grouped("Japan", score.GRIDS["open at 80"])
+    fit = LifeTable(closure="kannisto").fit(population, seed=1)
+    classical = ble.life_table(population, closure="kannisto").ex[0]
+    assert np.median(fit.draws()) == pytest.approx(classical, abs=0.1)
+    assert covers(fit, truth)
+
+
 def test_a_rough_census_widens_the_interval_and_is_not_followed_far():
     population, truth = grouped("World", OPEN_AT_65)
     heaping = np.where(OPEN_AT_65.lower % 10, 0.8, 1.2) ** (OPEN_AT_65.lower < 65)
