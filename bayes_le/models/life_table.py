@@ -128,6 +128,7 @@ class LifeTableProgram(Program):
         given_ax = model.ax == "default" and population.ax is not None
         self.ax = population.ax if given_ax else model.ax
         self.is_extrapolated = model.closure == "default" and ends_early(population)
+        self.is_grouped = model.grouping_error and population.is_human
         self._table(np.full(len(ages), 0.1), None)  # refuses an unknown rule before any compiling
 
         self.coords = {"age": ages.lower}
@@ -135,7 +136,6 @@ class LifeTableProgram(Program):
         self.coords[self.observed_dim] = ages.lower[self.seen]
         if self.censored.any():
             self.coords["suppressed_age"] = ages.lower[self.censored]
-        self.is_grouped = model.grouping_error and population.is_human
         self.is_corrected = self.is_grouped and model.closure == "default" and any(is_wide(ages))
         if self.is_grouped:
             self.coords["grouping"] = ["closed", "open"]
