@@ -2,20 +2,18 @@
 
 import os
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict, TypeVar
 
 from bayes_le.inference.options import Options
+from bayes_le.inference.progress import reported
 from bayes_le.runs import workers
 from bayes_le.runs.checkpoint import Checkpoint
 from bayes_le.runs.tasks import Answer, Task
 
 T = TypeVar("T", bound=Task)
-
-_LOG_EVERY = 10.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -91,20 +89,19 @@ def _progress(total: int, what: str, shown: bool) -> Iterator[Callable[[int], No
     """A bar in a terminal, or a line now and then in a log. Call it with each number finished."""
     if shown and sys.stderr.isatty():
         from rich.console import Console
-        from rich.progress import MofNCompleteColumn, Progress
+        from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
-        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        # The clock runs on while a slow task holds the bar still.
+        columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task(what.capitalize(), total=total)
             yield lambda count: bar.advance(task, count)
         return
-    done, last = 0, time.monotonic()
+    done = 0
 
     def advance(count: int) -> None:
-        nonlocal done, last
+        nonlocal done
         done += count
-        if shown and time.monotonic() - last > _LOG_EVERY:
-            last = time.monotonic()
-            print(f"{done:,} of {total:,} {what} done.", file=sys.stderr, flush=True)
 
-    yield advance
+    with reported(shown, lambda: f"{done:,} of {total:,} {what} done"):
+        yield advance
