@@ -1,6 +1,6 @@
 """Whole commands against two baselines, as ratios of processor time in one run.
 
-    python -m tests.benchmarks.speed [one] [fits] [combined] [panels] [--every N]
+    python -m tests.benchmarks.speed [one] [fits] [combined] [panels] [--every N] [--skip PANEL]
 
 It needs `BAYES_LE_DATA`. A batch has one worker, so that its time is all counted.
 """
@@ -13,7 +13,6 @@ import sys
 import tempfile
 import time
 import warnings
-from functools import cache
 from pathlib import Path
 from statistics import median
 
@@ -44,7 +43,6 @@ def estimate(folder, frame, *options):
     return run("-m", "bayes_le", "estimate", folder / "in.csv", "--seed", "1", *options)
 
 
-@cache
 def plain_pymc():
     """The seconds of the baseline's whole process, and of its building and sampling."""
     trials = [run(BASELINE) for _ in range(3)]
@@ -117,21 +115,26 @@ def raw_pairs():
     return frame
 
 
-def panels(folder, every):
+def panels(folder, every, skipped):
+    after = plain_pymc()[1]
     for name, frame in (
         ("UN deaths", pd.read_csv(data_folder() / "wpp/deaths.csv.gz")),
         ("UN windows", pd.read_csv(data_folder() / "wpp/windows.csv.gz")),
         ("raw pairs", raw_pairs()),
     ):
+        if name in skipped:
+            continue
         by = [column for column in ("case", "country", "year", "sex") if column in frame]
         frame = frame[frame.groupby(by).ngroup() % every == 0]
         out = folder / f"{name}.csv"
         seconds, memory, _ = estimate(folder, frame, "--workers", "1", "-o", out)
+        # The baseline is timed on either side, since a machine's pace drifts.
+        before, after = after, plain_pymc()[1]
         rows = pd.read_csv(out)
         tempered = (rows.method == "laplace") & rows.pareto_k.isna()
         print(
             f"{name}, {len(rows):,} by {'/'.join(rows.model.dropna().unique())}: {seconds:.0f} s, "
-            f"{plain_pymc()[1] * len(rows) / seconds:.0f} times plain PyMC; {memory:.0f} MB; "
+            f"{(before + after) / 2 * len(rows) / seconds:.0f} times plain PyMC; {memory:.0f} MB; "
             f"{tempered.sum()} tempered, {(rows.method == 'nuts').sum()} by NUTS. Statuses:"
         )
         kinds = rows.status.str.replace(r"[\d.,]*\d", "N", regex=True).str[:90]
@@ -142,6 +145,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--every", type=int, default=1, help="take every Nth population of a panel")
+    parser.add_argument("--skip", action="append", default=[], help='a panel, such as "UN deaths"')
     asked = parser.parse_args()
     # Installing a package compiles it, and a checkout may not have been.
     compileall.compile_dir(Path(ble.__file__).parent, quiet=1)
@@ -149,7 +153,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         parts = {
             "one": lambda: one(Path(scratch)),
-            "panels": lambda: panels(Path(scratch), asked.every),
+            "panels": lambda: panels(Path(scratch), asked.every, asked.skip),
             "fits": fits,
             "combined": combined,
         }
