@@ -118,6 +118,19 @@ def diagnose_approximation(pareto_k: float, effective_size: float, held: bool) -
 def after_nuts_failed(diagnostics: Diagnostics) -> Diagnostics:
     """The same failures, for which NUTS has been tried and is no remedy."""
     remedy = "NUTS did no better. Check the data, or try the method nuts with more tune and draws."
+    return _with_remedy(diagnostics, remedy)
+
+
+def among_modes(diagnostics: Diagnostics) -> Diagnostics:
+    """The same failures, in a posterior with many modes, for which NUTS is a poor remedy."""
+    remedy = (
+        "The data allow very different explanations. Check them, give a further source such as "
+        "adult mortality, or raise draws. The method nuts takes minutes, and often fails too."
+    )
+    return _with_remedy(diagnostics, remedy)
+
+
+def _with_remedy(diagnostics: Diagnostics, remedy: str) -> Diagnostics:
     failures = tuple(failure._replace(remedy=remedy) for failure in diagnostics.failures)
     return replace(diagnostics, failures=failures)
 

@@ -4,6 +4,7 @@ A joint mode over a scale and what it scales sits in the neck of a funnel. So ea
 grid, each node gets its own Gaussian by Gauss–Newton, and the nodes are weighted by their evidence.
 """
 
+from abc import abstractmethod
 from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
@@ -23,6 +24,17 @@ _LENGTHS = np.array([1.0, 0.6, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-5, 0.0])
 _SETTLED = 0.3  # log density still to gain, below which one last step is enough
 _LEAST_GAIN = 2e-5
 _NEGLIGIBLE = 8.0  # log evidence behind the best node
+
+
+class Multimodal(Program):
+    """A program whose posterior has many modes, of which its approximation keeps the likeliest.
+
+    NUTS seldom crosses between them, so `auto` looks for more modes and does not turn to it.
+    """
+
+    @abstractmethod
+    def approximate_fully(self, first: Mixture) -> Mixture:
+        """Gaussians for all the modes that matter, with the `powers` of the `first`."""
 
 
 class _Local(NamedTuple):

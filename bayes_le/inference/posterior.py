@@ -13,6 +13,7 @@ from bayes_le.inference import importance, laplace, nuts, tempering
 from bayes_le.inference.diagnostics import (
     Diagnostics,
     after_nuts_failed,
+    among_modes,
     diagnose_approximation,
     diagnose_chains,
 )
@@ -20,11 +21,13 @@ from bayes_le.inference.numpy_graph import NeedsPyMC, Trace, trace_at, trace_sta
 from bayes_le.inference.nuts import sample_model
 from bayes_le.inference.options import Options
 from bayes_le.inference.program import Dims, Mixture, Program
+from bayes_le.inference.progress import reported
 from bayes_le.inference.target import Target
 from bayes_le.inference.weights import effective_size, resampled
 
 _MARGIN = 2.5  # a shortfall is measured roughly, and is least when a tail was missed
 _LONG_TAIL = 2.56  # the shortfall at which the width's error is 4%
+_BLOCK = 2000  # life tables
 _MOST_CELLS = 2e7  # values in the life tables of an enlarged sample
 
 
@@ -40,8 +43,12 @@ class Posterior:
 
 
 def infer(program: Program, options: Options) -> Posterior:
-    """The posterior by the method asked for; `auto` is Laplace where its check passes."""
-    posterior = _infer(program, options)
+    """The posterior by the method asked for; `auto` is Laplace where its check passes.
+
+    Where it fails, `auto` turns to NUTS, unless the program is `Multimodal`.
+    """
+    with reported(options.progress, lambda: "Still computing the posterior"):
+        posterior = _infer(program, options)
     program.review(posterior.values)
     return posterior
 
@@ -75,6 +82,8 @@ def _infer(program: Program, options: Options) -> Posterior:
         mixture = laplace.approximate(start)
         if options.method != "nuts":
             posterior, held = _without_compiling(start, mixture, options)
+            if isinstance(program, laplace.Multimodal) and not held:
+                return replace(posterior, diagnostics=among_modes(posterior.diagnostics))
             if held or options.method == "laplace":
                 return posterior
     except np.linalg.LinAlgError as error:
@@ -99,20 +108,28 @@ def _begin_nuts(options: Options) -> None:
 def _without_compiling(start: Trace, mixture: Mixture, options: Options) -> tuple[Posterior, bool]:
     """By importance sampling or, if that fails, by tempering; and whether the method held."""
     program, draws = start.program, options.chains * options.draws
-    rng, target = np.random.default_rng(options.seed), Target(program, mixture)
-    sample = importance.Sample(target, draws, rng)
-    can_temper = mixture.means.shape[-1] <= tempering.MOST_UNKNOWNS
-    if sample.is_sound or not can_temper:
-        posterior = _from_sample(start, sample, draws, rng)
+    rng = np.random.default_rng(options.seed)
+    sample = importance.Sample(Target(program, mixture), draws, rng)
+    if mixture.means.shape[-1] > tempering.MOST_UNKNOWNS:
+        return _from_sample(start, sample, draws, rng), sample.is_sound
+
+    def if_sound() -> Posterior | None:
+        posterior = _from_sample(start, sample, draws, rng) if sample.is_sound else None
         # The sample may have grown, and shown a tail that it lacked.
-        if sample.is_sound or not can_temper:
-            return posterior, sample.is_sound
-    points, size, held = tempering.temper(target, draws, rng)
-    trace, height, _ = target.at(points[np.arange(draws) * len(points) // draws])
+        return posterior if sample.is_sound else None
+
+    posterior = if_sound()
+    if posterior is None and isinstance(program, laplace.Multimodal):
+        sample.improve(Target(program, program.approximate_fully(mixture)))
+        posterior = if_sound()
+    if posterior is not None:
+        return posterior, True
+    points, size, held = tempering.temper(sample.target, draws, rng)
+    trace, height, _ = sample.target.at(points[np.arange(draws) * len(points) // draws])
     values, dims = with_derived(program, trace.draws(), start.dims, draws)
     # Chains are slow to reach the end of a very long tail, and their interval is then too narrow.
     size = min(size, draws)
-    held &= importance.shortfall(values["e0"], np.arange(draws)) * draws / size < _LONG_TAIL
+    held &= importance.shortfall(values["e0"], np.full(draws, draws / size)) < _LONG_TAIL
     diagnostics = diagnose_approximation(np.nan, size, held)
     return Posterior(program, values, dims, {"lp": height}, diagnostics), held
 
@@ -120,7 +137,7 @@ def _without_compiling(start: Trace, mixture: Mixture, options: Options) -> tupl
 def _from_sample(
     start: Trace, sample: importance.Sample, draws: int, rng: np.random.Generator
 ) -> Posterior:
-    """Draws from the sample, which is enlarged once if the interval of `e0` is imprecise."""
+    """Draws from the sample, which is enlarged if the interval of `e0` is imprecise."""
 
     def taken(chosen: Array) -> Posterior:
         values = {name: _rows(value, chosen) for name, value in sample.values.items()}
@@ -130,15 +147,28 @@ def _from_sample(
         return Posterior(start.program, values, dims, {"lp": sample.log_density[chosen]}, checks)
 
     posterior = taken(chosen := resampled(sample.weights, draws, rng))
-    shortfall = importance.shortfall(posterior.values["e0"], chosen)
+    e0 = posterior.values["e0"]
+    shortfall = importance.shortfall(e0, np.bincount(chosen)[chosen])
     cells = len(sample.weights) * sum(value[0].size for value in posterior.values.values())
-    if shortfall <= 1 or cells > _MOST_CELLS or not sample.is_sound:
+    has_room = cells <= _MOST_CELLS
+    if shortfall <= 1 or not sample.is_sound or not (has_room or sample.has_grown):
         return posterior
-    sample.extend(min(_MARGIN * shortfall, _MOST_CELLS / cells))
-    with np.errstate(all="ignore"):
-        order = np.argsort(start.program.derive(sample.values)["e0"][1])
+    if sample.has_grown:
+        # It is more precise than a few draws from it.
+        shortfall = importance.shortfall(e0, draws * sample.weights[chosen])
+    if shortfall > 1 and has_room:
+        sample.extend(min(_MARGIN * shortfall, _MOST_CELLS / cells))
+    order = np.argsort(_e0(start.program, sample.values, len(sample.weights)))
     # Taken in order of e0, the draws have the quantiles of the whole sample.
     return taken(order[resampled(sample.weights[order], draws, rng)])
+
+
+def _e0(program: Program, values: dict[str, Array], count: int) -> Array:
+    """A block at a time, so that the rest of each life table never leaves the cache."""
+    blocks = (slice(first, first + _BLOCK) for first in range(0, count, _BLOCK))
+    with np.errstate(all="ignore"):
+        found = [program.derive({k: v[at] for k, v in values.items()})["e0"][1] for at in blocks]
+    return np.concatenate(found)
 
 
 def _rows(values: Array, chosen: Array) -> Array:

@@ -47,7 +47,7 @@ class Proposal:
         centred = np.ones((self.size + 1, len(points)), "f4")
         np.subtract(points.T, self._origin[:, None], out=centred[:-1])
         found = np.empty((len(self.weights), len(points)), "f4")
-        step = max(_BLOCK // len(self._affine), 16)
+        step = max(_BLOCK // len(self._affine), 128)
         for first in range(0, len(points), step):
             block = slice(first, first + step)
             white = (self._affine @ centred[:, block]).reshape(len(found), self.size, -1)
@@ -56,7 +56,9 @@ class Proposal:
 
     def log_density(self, points: Array) -> Array:
         """Up to a constant that depends only on the dimension."""
-        return log_total(self._terms(points))
+        step = 4 * _BLOCK // len(self.weights)
+        blocks = (points[first : first + step] for first in range(0, len(points), step))
+        return np.concatenate([log_total(self._terms(block)) for block in blocks])
 
     def refitted(self, points: Array, weights: Array, inertia: float, rounds: int) -> Mixture:
         """The mixture fitted to weighted points, by rounds of expectation–maximisation.
@@ -89,5 +91,6 @@ class Proposal:
 def log_total(terms: Array) -> Array:
     """The log of the sum over nodes, from each node's log."""
     top = terms.max(axis=0)
+    apart = terms - top
     # The floor keeps clear of subnormal numbers, which are slow.
-    return top + np.log(np.exp(np.maximum(terms - top, -50)).sum(axis=0))
+    return top + np.log(np.exp(np.maximum(apart, -50, out=apart), out=apart).sum(axis=0))

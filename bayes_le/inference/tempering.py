@@ -27,6 +27,7 @@ _KEPT = 8  # states of each particle in a round
 _MOST_STEPS = 40  # of tempering
 _ROUNDS = (2, 2, 3, 3, 4, 5, 6, 8, 11, 15, 20, 27, 36, 48)  # moves between kept states
 _LEAST_NODES, _MOST_NODES = 6, 30
+_AFFORDABLE = 200_000  # entries of all the nodes' factors, up to which there may be more nodes
 _DRIFT = 0.1  # in standard deviations; chance alone gives about 0.03
 
 
@@ -116,11 +117,12 @@ class _Moves:
     """
 
     def __init__(self, mixture: Mixture, rng: np.random.Generator) -> None:
-        if len(mixture.weights) > _MOST_NODES:
-            kept, counts = np.unique(
-                systematic(mixture.weights, _MOST_NODES, rng), return_counts=True
-            )
-            mixture = Mixture(counts / _MOST_NODES, mixture.means[kept], mixture.factors[kept])
+        # A particle sticks in a rare mode whose node was dropped.
+        if len(mixture.weights) > (
+            most := max(_MOST_NODES, _AFFORDABLE // mixture.factors[0].size)
+        ):
+            kept, counts = np.unique(systematic(mixture.weights, most, rng), return_counts=True)
+            mixture = Mixture(counts / most, mixture.means[kept], mixture.factors[kept])
         # Heavy nodes are split, so that the mixture can bend.
         copies = np.maximum(np.ceil(mixture.weights * _LEAST_NODES), 1).astype(int)
         weights, means, factors = (np.repeat(field, copies, axis=0) for field in mixture[:3])
@@ -170,9 +172,9 @@ class _Moves:
         squares = self.freedom + ~jumps * distances[node, np.arange(count)]
         scale = np.sqrt(squares / rng.chisquare(self.freedom + ~jumps * proposal.size))
         noise = rng.standard_normal(points.shape)
-        for index, factor in enumerate(proposal.factors):
+        for index in np.unique(node):
             rows = np.flatnonzero(node == index)
-            noise[rows] = noise[rows] @ factor.T
+            noise[rows] = noise[rows] @ proposal.factors[index].T
         stride = np.where(jumps, 1, self.stride * rng.uniform(0.4, 1, count))[:, None]
         centres = proposal.means[node]
         return (

@@ -11,6 +11,7 @@ import bayes_le as ble
 from bayes_le.inference import importance, posterior, tempering
 from bayes_le.inference.diagnostics import Diagnostics, Failure
 from bayes_le.inference.distributions import Normal
+from bayes_le.inference.laplace import Multimodal
 from bayes_le.inference.numpy_graph import trace_at
 from bayes_le.inference.options import Options
 from bayes_le.inference.program import Mixture, Program
@@ -97,6 +98,59 @@ def test_a_famine_needs_no_compiling(data_dir):
     assert fit.diagnostics.pareto_k < 0.7
 
 
+class Twins(Multimodal):
+    """`x` is near −2 or, one time in ten, near 2. The first approximation has only the former."""
+
+    def __init__(self):
+        super().__init__(None, samples.area())
+
+    def generate(self, graph):
+        x = graph.latent("x", Normal(np.log(9) / -4, 1.0))
+        graph.observe("square", Normal(x**2, 2.0), np.float64(6))
+
+    def derive(self, values):
+        return {"e0": ((), values["x"])}
+
+    def approximate(self):
+        return Mixture(np.ones(1), np.full((1, 1), -3.0), np.full((1, 1, 1), 0.2))
+
+    def approximate_fully(self, first):
+        return Mixture(np.full(2, 0.5), np.array([[-2.0], [2.0]]), np.full((2, 1, 1), 0.5))
+
+
+def test_a_mode_that_was_screened_out_is_found_without_tempering():
+    x = np.linspace(-6, 6, 12001)
+    exact = np.exp(trace_at(Twins(), x[:, None]).log_density())
+    found = posterior.infer(Twins(), Options(seed=1))
+    assert found.diagnostics.ok
+    assert found.diagnostics.pareto_k < 0.7
+    assert np.mean(found.values["x"] > 0) == pytest.approx(exact @ (x > 0) / exact.sum(), abs=0.01)
+
+
+def test_among_many_modes_auto_gives_up_and_nuts_must_be_asked_for(monkeypatch):
+    monkeypatch.setattr(importance.Sample, "is_sound", False)
+    monkeypatch.setattr(tempering, "_DRIFT", 0)
+    monkeypatch.setattr(tempering, "_ROUNDS", (1,))
+    checks = posterior.infer(Twins(), Options(seed=1)).diagnostics
+    assert (checks.method, checks.ok) == ("laplace", False)
+    assert "give a further source" in checks.failures[0].remedy
+    with pytest.raises(pytest.fail.Exception, match="turned to NUTS"):
+        posterior.infer(Twins(), Options(seed=1, method="nuts"))
+
+
+@pytest.mark.parametrize(
+    ("country", "year", "limits"), [("KHM", 1975, (15.9, 30.5)), ("ZAF", 2005, (54.5, 62.6))]
+)
+def test_a_crisis_that_the_quick_search_misses_needs_no_chains(data_dir, country, year, limits):
+    """The limits are those that tempering finds from the quick search."""
+    windows = pd.read_csv(data_dir / "wpp/windows.csv.gz").query("sex == 'female'")
+    fit = ble.estimate(windows[(windows.country == country) & (windows.year == year)], seed=1)
+    assert fit.diagnostics.ok
+    assert fit.diagnostics.pareto_k < 0.7
+    found = np.quantile(fit.draws(), [0.025, 0.975])
+    np.testing.assert_allclose(found, limits, atol=0.05 * np.ptp(limits))
+
+
 @pytest.mark.parametrize(("size", "method"), [(5.0, "laplace"), (3900.0, "nuts")])
 def test_of_two_failures_the_better_is_kept(monkeypatch, size, method):
     failed = Diagnostics("nuts", 1.2, size, failures=(Failure("R-hat", "Run longer."),))
@@ -142,12 +196,11 @@ def test_overdispersion_keeps_its_whole_interval(seed):
 
 
 def test_a_long_tail_needs_more_proposals_than_a_normal_one():
-    rng, each_once = np.random.default_rng(0), np.arange(4000)
+    rng, each_once = np.random.default_rng(0), np.ones(4000)
     normal = rng.normal(size=4000)
     assert importance.shortfall(normal, each_once) < 1
     assert importance.shortfall(np.exp(normal), each_once) > 1
-    repeated = each_once // 8
-    assert importance.shortfall(normal[repeated], repeated) > 1
+    assert importance.shortfall(normal[np.arange(4000) // 8], 8 * each_once) > 1
 
 
 def test_an_imprecise_interval_gets_more_proposals(monkeypatch):

@@ -19,14 +19,34 @@ _LONGEST_STEP = 1.0  # in any one log rate
 _SETTLED = 0.3  # log density still to gain
 _SCALES = 0.3, 12.0
 _FIRST_SCALES, _LATER_SCALES = (1.5,), (0.7, 1.5, 3.0)
-# How many combinations of kinds go on after each round.
-_ROUGH, _QUICK, _THOROUGH = (6, 4), (24, 14), (72, 40, 28)
 _FAR = 0.8  # from the first guess, in any one log rate
-_NEGLIGIBLE, _IDLE = 12.0, 6.0  # log evidence behind the best
-_NODES_A_KIND = 2
-_RARE, _COMMON, _LIKELY = 0.003, 0.04, 0.2  # posterior probabilities of a kind
+_IDLE = 6.0  # log evidence behind the best
+_LIKELY = 0.2  # posterior probability
+_UNBENT, _UNBENT_SHARE = 20, 0.25
 _UNOPENED = -1
 _LEAST_POWER, _MOST_POWER = 1e-3, 1.0
+
+
+class _Effort(NamedTuple):
+    """How much of the posterior a search keeps.
+
+    Attributes:
+        kept: How many combinations of kinds go on after each round.
+        nodes_a_kind: How many scales each has in the end, on average.
+        negligible: The log evidence behind the best at which a node is dropped.
+        rare, common: The probabilities of a kind under which it is merged with others, and over
+            which its scales are kept apart.
+    """
+
+    kept: tuple[int, ...]
+    nodes_a_kind: int = 2
+    negligible: float = 12.0
+    rare: float = 0.003
+    common: float = 0.04
+
+
+_ROUGH, _QUICK, _THOROUGH = _Effort((6, 4)), _Effort((24, 14)), _Effort((72, 40, 28))
+_FULL = _Effort((200, 200, 120, 80, 60), 4, 16.0, 2e-4, 0.005)
 
 
 class _Nodes(NamedTuple):
@@ -149,7 +169,9 @@ class _Search:
         grams[..., -1, -1] = (slopes * apart).sum(axis=-1)
         return grams
 
-    def bent(self, nodes: _Nodes, modes: Floats, logged: bool) -> tuple[Gaussians, Floats | None]:
+    def bent(
+        self, nodes: _Nodes, modes: Floats, logged: bool, powers: Floats | None = None
+    ) -> tuple[Gaussians, Floats | None]:
         """Each node's Gaussian, shifted and widened to hold the curved ridge that it lies on.
 
         The data fix sums of rates, not of their logarithms, so where a log rate strays by δ the
@@ -165,13 +187,12 @@ class _Search:
         own = own / np.maximum(np.linalg.diagonal(own).max(axis=1), 1)[:, None, None]
         shifts = 0.5 * gain @ np.linalg.diagonal(own)[..., None]
         weights, precisions, squares = softmax(nodes.evidence), nodes.gram[:, :-1, :-1], own**2
-        left, powers = gain, None
-        if not logged:
+        if powers is None and not logged:
             # The powers that leave the least curvature, as the posterior's precision measures it.
             pulls = ((precisions[:, :rates] @ gain) * squares).sum(axis=-1)
             costs = np.tensordot(weights, precisions[:, :rates, :rates] * squares, 1)
             powers = np.clip(np.linalg.solve(costs, weights @ pulls), _LEAST_POWER, _MOST_POWER)
-            left = gain - np.eye(*gain.shape[1:]) * powers
+        left = gain if powers is None else gain - np.eye(*gain.shape[1:]) * powers
         # Twice the variance of δ²/2, whose tail is longer than a normal one.
         covariances += left @ squares @ left.mT
         return Gaussians(weights, modes - shifts[..., 0], covariances), powers
@@ -189,14 +210,30 @@ def approximate(program: Program, *, rough: bool = False, logged: bool = False) 
         strays = np.abs(modes - search.start)[:, : search.centres.shape[1]].max(axis=1)
         if search.mixtures and not rough and softmax(nodes.evidence) @ (strays > _FAR) > _LIKELY:
             nodes, modes = _climb(search, _THOROUGH)
-    return _proposal(nodes, *search.bent(nodes, modes, logged))
+    return _proposal(nodes, *search.bent(nodes, modes, logged), _QUICK)
 
 
-def _climb(search: _Search, kept: tuple[int, ...]) -> tuple[_Nodes, Floats]:
+def approximate_fully(program: Program, powers: Floats | None) -> Mixture:
+    """As `approximate`, at these `powers`, with hardly a kind screened out before its mode is near.
+
+    A kind that looks hopeless from the first guess can hold a far tail of the posterior.
+    """
+    search = _Search(program)
+    with np.errstate(all="ignore"):
+        nodes, modes = _climb(search, _FULL)
+    bent = _proposal(nodes, *search.bent(nodes, modes, powers is None, powers), _FULL)
+    # Widened to hold a ridge, a Gaussian is too thin at its mode. The likeliest also stay unbent.
+    weights = np.r_[bent.weights, _UNBENT_SHARE * softmax(nodes.evidence)[:_UNBENT]]
+    factors = inverted(np.linalg.cholesky(nodes.gram[:_UNBENT, :-1, :-1])).mT
+    means, factors = np.r_[bent.means, modes[:_UNBENT]], np.r_[bent.factors, factors]
+    return Mixture(weights / weights.sum(), means, factors, powers)
+
+
+def _climb(search: _Search, effort: _Effort) -> tuple[_Nodes, Floats]:
     """The nodes that survive the rounds of screening, the likeliest first, and their modes."""
     choice, points = np.full((1, 2 + len(search.mixtures)), _UNOPENED), search.start[None]
     first, later = (np.searchsorted(search.scales, s) for s in (_FIRST_SCALES, _LATER_SCALES))
-    kinds = np.arange(len(search.centres))
+    kinds, kept = np.arange(len(search.centres)), effort.kept
     opening = [
         {2 + i: np.arange(len(one.weights))} for i, one in enumerate(search.mixtures.values())
     ]
@@ -206,8 +243,11 @@ def _climb(search: _Search, kept: tuple[int, ...]) -> tuple[_Nodes, Floats]:
     for tried, most in [*rounds, *(({0: later}, breadth * most) for most in kept[1:])]:
         nodes = search.expand(choice, points, tried).best_of_kinds(max(most, breadth * kept[-1]))
         choice, points = nodes.choice, nodes.stepped()[0]
-    every_scale, most = np.arange(*np.searchsorted(search.scales, _SCALES)), _NODES_A_KIND * most
-    nodes = search.expand(choice, points, {0: every_scale}).best(most, _NEGLIGIBLE)
+    every_scale, most = (
+        np.arange(*np.searchsorted(search.scales, _SCALES)),
+        effort.nodes_a_kind * most,
+    )
+    nodes = search.expand(choice, points, {0: every_scale}).best(most, effort.negligible)
     points = nodes.stepped()[0]
     for attempt in range(30):
         nodes = search.expand(nodes.choice, points, {}).best(most, np.inf)
@@ -217,7 +257,9 @@ def _climb(search: _Search, kept: tuple[int, ...]) -> tuple[_Nodes, Floats]:
     return nodes, points
 
 
-def _proposal(nodes: _Nodes, gaussians: Gaussians, powers: Floats | None) -> Mixture:
+def _proposal(
+    nodes: _Nodes, gaussians: Gaussians, powers: Floats | None, effort: _Effort
+) -> Mixture:
     """The nodes' `gaussians`, merged into few Gaussians that are cheap to evaluate.
 
     Kinds differ in shape, so only the rarest are merged with one another. A likely kind keeps its
@@ -225,7 +267,7 @@ def _proposal(nodes: _Nodes, gaussians: Gaussians, powers: Floats | None) -> Mix
     """
     kind = np.unique(nodes.kind, return_inverse=True)[1]
     chance = np.bincount(kind, gaussians.weights)[kind]
-    groups = np.where(chance > _COMMON, -2 - np.arange(len(chance)), kind)
-    groups[chance < _RARE] = -1
+    groups = np.where(chance > effort.common, -2 - np.arange(len(chance)), kind)
+    groups[chance < effort.rare] = -1
     merged = gaussians.merged(groups)
     return Mixture(merged.weights, merged.means, np.linalg.cholesky(merged.covariances), powers)

@@ -10,7 +10,9 @@ from bayes_le.demography import AgeGrid, infant_rate, infants_implied
 from bayes_le.demography.backend import sum_above
 from bayes_le.demography.heaping import myers, whipple
 from bayes_le.errors import InputError
-from bayes_le.models.census import schedule
+from bayes_le.inference.laplace import Multimodal
+from bayes_le.inference.program import Mixture
+from bayes_le.models.census import approximation, schedule
 from bayes_le.models.census.cells import FIVE_YEARS, YEARS, Spread, spread_people
 from bayes_le.models.census.cohorts import Cohorts, cohort_bounds, thinned
 from bayes_le.models.census.migration import human_migration
@@ -34,7 +36,7 @@ _CONFLICT, _FEW_DEATHS = 4.0, 3.0  # standard deviations
 _INFANT_SHARE_OF_UNDER_FIVE = 0.75, 0.2
 
 
-class PeopleProgram(CensusProgram):
+class PeopleProgram(CensusProgram, Multimodal):
     """Its life table is abridged and runs from birth to 100+, whatever ages were counted."""
 
     def __init__(self, model: Any, population: Population, learned: CensusCoefficients) -> None:
@@ -70,6 +72,9 @@ class PeopleProgram(CensusProgram):
         self.finish()
         if self.deaths:
             self._check_deaths(*self.deaths)
+
+    def approximate_fully(self, first: Mixture) -> Mixture:
+        return approximation.approximate_fully(self, first.powers)
 
     def _births(self) -> Births | None:
         """Births as stated and checked against the young, or as the young imply them."""
