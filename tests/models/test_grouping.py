@@ -63,7 +63,7 @@ def test_a_stated_kannisto_closure_has_its_error_in_the_interval():
     fit = LifeTable(closure="kannisto").fit(population, seed=1)
     classical = ble.life_table(population, closure="kannisto").ex[0]
     assert np.median(fit.draws()) == pytest.approx(classical, abs=0.1)
-    assert covers(fit, truth)
+    assert fit.summary().lower["e0"] < truth < fit.summary().upper["e0"]
 
 
 def test_a_rough_census_widens_the_interval_and_is_not_followed_far():
