@@ -13,10 +13,10 @@ import numpy as np
 from bayes_le.data import Population
 from bayes_le.data.plausibility import doubts
 from bayes_le.demography.backend import Array
-from bayes_le.inference.distributions import Distribution, LogNormal, Uniform
+from bayes_le.inference.distributions import Distribution, LogNormal, Normal, Uniform
 from bayes_le.inference.weights import systematic
 from bayes_le.priors import to_dict
-from bayes_le.priors.values import Between, Uncertain, is_pymc
+from bayes_le.priors.values import Between, Skewed, Uncertain, is_pymc, split_log_normal
 
 Dims: TypeAlias = tuple[str, ...]
 
@@ -114,6 +114,10 @@ class Graph(ABC):
             return self.foreign(name, prior)
         if not isinstance(prior, Between):
             return self.record(name, self.data(f"{name}_given", np.float64(prior)))
+        if isinstance(prior, Skewed):
+            score = self.latent(f"log_{name}_score", Normal(0.0, 1.0))
+            sides = self.data(f"{name}_log_sides", prior.log_sides())
+            return self.record(name, split_log_normal(score, sides))
         if prior.probability == 1:
             limits = self.data(f"{name}_limits", np.array([prior.lower, prior.upper], dtype=float))
             return self.latent(name, Uniform(limits[0], limits[1], is_spread))

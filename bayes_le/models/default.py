@@ -24,10 +24,13 @@ from bayes_le.inference.program import Program, bind
 from bayes_le.models.combined import Combined
 from bayes_le.models.combined.verdict import LARGE, NEGLIGIBLE, Expectancy, verdict
 from bayes_le.models.life_table import LifeTable, LifeTableProgram
-from bayes_le.priors import Between
+from bayes_le.priors import Skewed
 from bayes_le.priors.measurement import LARGEST_RATIO
 from bayes_le.runs.fitting import Fitting
 
+# Years of doubt. A range of completeness stands in well up to this. Beyond it, the ages at which
+# deaths are missed matter too.
+_MOST_CARRIED = 1.0
 _DRAWS = 600
 _LOG_SHARES = np.linspace(-4, np.log(LARGEST_RATIO), 60)
 _IF_COMPLETE = "If you know the register to be complete, name the life-table model."
@@ -69,8 +72,8 @@ class Default(Fitting):
                 f"{found.sentence} The life table was given a range of completeness that allows "
                 f"for that doubt. {_IF_COMPLETE}"
             )
-            if found.is_contradicted:
-                program.warnings.insert(0, found.sentence)
+            if found.is_contradicted or abs(_doubt(population).shift) > LARGE:
+                program.warnings.insert(0, _warning(population, "The interval allows for that"))
         elif not (found.expectancy or found.is_suspect) and any(
             verdict(other).is_suspect for other in self.other_sexes
         ):
@@ -90,21 +93,26 @@ def other_sexes(found: Population | Populations) -> Callable[[Population], tuple
 
 def _combined(population: Population) -> Program:
     program, found = bind(Combined(), population), verdict(population)
-    shift, used = _doubt(population).shift, "So the combined model was used, which allows for that"
-    if found.is_contradicted:
-        program.warnings.insert(0, f"{found.sentence} {used}.")
-    elif abs(shift) > LARGE:
-        fault, way = ("miss deaths", "below") if shift < 0 else ("hold too many deaths", "above")
-        program.warnings.insert(
-            0,
-            f"The register may {fault}. {found.sentence} {used}, and is {abs(shift):.1f} years "
-            f"{way} the register's own life table. {_IF_COMPLETE}",
-        )
+    used = "So the combined model was used, which allows for that"
+    if found.is_contradicted or abs(_doubt(population).shift) > LARGE:
+        program.warnings.insert(0, _warning(population, used))
     elif _needs_combined(population):
         program.assumptions.insert(0, f"{found.sentence} {used} doubt. {_IF_COMPLETE}")
     else:
         program.assumptions.insert(0, f"The other sex's register is in doubt. {used}.")
     return program
+
+
+def _warning(population: Population, done: str) -> str:
+    """Why the answer is not the register's own, and what was `done` about it."""
+    found, shift = verdict(population), _doubt(population).shift
+    if found.is_contradicted:
+        return f"{found.sentence} {done}."
+    fault, way = ("miss deaths", "below") if shift < 0 else ("hold too many deaths", "above")
+    return (
+        f"The register may {fault}. {found.sentence} {done}, and the answer is {abs(shift):.1f} "
+        f"years {way} the register's own life table. {_IF_COMPLETE}"
+    )
 
 
 def _from_birth(population: Population) -> bool:
@@ -113,7 +121,7 @@ def _from_birth(population: Population) -> bool:
 
 
 def _needs_combined(population: Population) -> bool:
-    return verdict(population).is_contradicted or _doubt(population).years > LARGE
+    return verdict(population).is_contradicted or _doubt(population).years > _MOST_CARRIED
 
 
 @lru_cache(maxsize=64)
@@ -129,14 +137,15 @@ def _doubt(population: Population) -> _Doubt:
         return _Doubt(np.inf, 0.0, LifeTable())
     values = trace_at(program, points).values
     complete = Expectancy.of(program.derive(values)["e0"][1])
-    shift, spread = found.doubt(complete)
-    years = float(np.hypot(shift, spread))
+    moved = found.doubt(complete)
+    shift, years = moved.median, float(np.hypot(moved.median, moved.spread))
     carried = np.clip(years / NEGLIGIBLE - 1, 0, 1)
     if not carried:
         return _Doubt(years, shift, LifeTable())
     usual = {name: np.median(values[name], axis=0) for name in ("log_mx", "grouping_error")}
     e0 = program.derive(usual | {"log_mx": usual["log_mx"] - _LOG_SHARES[:, None]})["e0"][1]
-    gains = carried * (shift + np.array([-1.96, 1.96]) * spread)
-    lower, upper = np.exp(np.interp(gains, e0 - np.interp(0, _LOG_SHARES, e0), _LOG_SHARES))
-    lower, upper = round(float(lower), 3), round(float(upper), 3)
-    return _Doubt(years, shift, LifeTable(Between(lower, upper, 0.95) if lower < upper else lower))
+    gains = carried * (shift + 1.96 * np.array([-moved.below, 0, moved.above]))
+    shares = np.exp(np.interp(gains, e0 - np.interp(0, _LOG_SHARES, e0), _LOG_SHARES))
+    lower, median, upper = shares.round(3).tolist()
+    share = Skewed(lower, upper, median=median) if lower < upper else median
+    return _Doubt(years, shift, LifeTable(share))

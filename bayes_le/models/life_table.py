@@ -212,8 +212,8 @@ class LifeTableProgram(Program):
     def _review_register(self, complete: Expectancy, *, is_impossible: bool) -> None:
         """Say what is known of a register that this table takes as complete."""
         found = verdict(self.population)
-        shift, spread = found.doubt(complete)
-        doubt = math.hypot(shift, spread)
+        moved = found.doubt(complete)
+        shift, doubt = moved.median, math.hypot(moved.median, moved.spread)
         self.assumes_complete &= found.expectancy is None or doubt > 2 * NEGLIGIBLE
         self.conflicts += misscaled_surveys(self.population)
         if found.is_contradicted:

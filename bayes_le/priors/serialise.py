@@ -8,9 +8,9 @@ import numpy as np
 
 from bayes_le.errors import InputError
 from bayes_le.priors.measurement import Measurement
-from bayes_le.priors.values import Between, Unknown, describe, is_pymc
+from bayes_le.priors.values import Between, Skewed, Unknown, describe, is_pymc
 
-_KINDS = {kind.__name__: kind for kind in (Between, Unknown, Measurement)}
+_KINDS = {kind.__name__: kind for kind in (Between, Skewed, Unknown, Measurement)}
 
 
 def to_dict(value: Any) -> Any:

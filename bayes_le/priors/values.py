@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_le.demography.backend import Array, namespace
 from bayes_le.errors import InputError
 
 
@@ -58,6 +59,42 @@ class Between:
 
 
 @dataclass(frozen=True)
+class Skewed(Between):
+    """A range with a `probability`, whose `median` may lie nearer one end than the other.
+
+    Its logarithm is a split normal, with its own standard deviation on each side of the median.
+    """
+
+    probability: float = 0.95
+    median: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (self.probability < 1 and self.lower <= self.median <= self.upper):
+            raise InputError(f"{self!r}: it needs a probability below 1, and a median in range.")
+
+    def __str__(self) -> str:
+        return f"about {number(self.median)}, and {super().__str__()}"
+
+    def log_sides(self) -> NDArray[np.float64]:
+        """The median's logarithm, and the standard deviations below and above it."""
+        logs = np.log([self.lower, self.median, self.upper])
+        return np.r_[logs[1], np.diff(logs) / NormalDist().inv_cdf((1 + self.probability) / 2)]
+
+    def log_moments(self) -> tuple[float, float]:
+        """See `Between`."""
+        median, below, above = self.log_sides().tolist()
+        shift = (above - below) / math.sqrt(2 * math.pi)
+        return median + shift, math.sqrt((below**2 + above**2) / 2 - shift**2)
+
+
+def split_log_normal(score: Array, sides: Array) -> Array:
+    """A `Skewed` quantity at standard normal scores, from its `log_sides`. It takes tensors too."""
+    xp = namespace(score, sides)
+    return xp.exp(sides[0] + score * xp.where(score < 0, sides[1], sides[2]))
+
+
+@dataclass(frozen=True)
 class Unknown:
     """A quantity to be inferred from the other data alone."""
 
@@ -103,6 +140,8 @@ def draw(prior: Uncertain, rng: np.random.Generator, size: int) -> NDArray[np.fl
         return np.reshape(pm.draw(prior, size, random_seed=rng), size)
     if not isinstance(prior, Between):
         return np.full(size, float(prior))
+    if isinstance(prior, Skewed):
+        return split_log_normal(rng.standard_normal(size), prior.log_sides())
     if prior.probability == 1:
         return rng.uniform(prior.lower, prior.upper, size)
     return rng.lognormal(*prior.log_moments(), size)

@@ -148,9 +148,9 @@ def _moved(prior: Between, step: float, factor: float) -> Between:
         least = -np.inf if prior.lower else 0.0
         return Between(max(middle - factor * half, least), middle + factor * half)
     centre, spread = prior.log_moments()
-    limits = centre + step * spread + factor * (np.log([prior.lower, prior.upper]) - centre)
-    lower, upper = np.exp(limits).tolist()
-    return Between(lower, upper, prior.probability)
+    points = {k: np.log(v) for k, v in vars(prior).items() if k != "probability"}
+    moved = {k: centre + step * spread + factor * (v - centre) for k, v in points.items()}
+    return replace(prior, **{k: float(np.exp(v)) for k, v in moved.items()})
 
 
 def _reweighted(fit: Fit, model: Any) -> Iterator[Outcome]:

@@ -13,6 +13,7 @@ import bayes_le as ble
 from bayes_le.demography import AgeGrid, life_table
 from bayes_le.demography.completeness import ggb, ggb_seg, seg
 from bayes_le.models.combined.verdict import verdict
+from bayes_le.models.default import _MOST_CARRIED, _doubt
 from bayes_le.priors import Between, Measurement
 from bayes_le.priors.human import ABRIDGED
 from models.census import cases, reported
@@ -130,6 +131,29 @@ def show_complete(panels, models, workers):
     show("Complete registers, with two counts and births", pd.DataFrame(rows).T)
 
 
+def show_switch(panels, models, workers):
+    """How far the life table that carries the doubt is from the combined model, near the switch."""
+    registers, gaps = _both_sexes(panels), []
+    windows = cases.both_sexes(panels, "hmd")
+    for about, populations in (
+        (registers.about, surveyed(registers)),
+        (windows.about, list(_with_deaths(windows))),
+    ):
+        for fold, model in models.items():
+            with without_fold(panels, fold, model.coefficients):
+                for one in (populations[row] for row in np.flatnonzero(about.fold == fold)):
+                    if abs((doubt := _doubt(one)).years / _MOST_CARRIED - 1) < 0.2:
+                        below, above = (_limits(one, k) for k in (doubt.model, "combined"))
+                        gaps.append(np.abs(above - below))
+    gaps = pd.DataFrame(gaps, columns=["lower", "median", "upper"])
+    show(f"The step at the switch, in {len(gaps)} cases near it", gaps.agg(["median", "max"]))
+
+
+def _limits(population, model):
+    with warnings.catch_warnings(action="ignore", category=ble.BayesLEWarning):
+        return np.quantile(ble.estimate(population, model, seed=1).draws(), [0.05, 0.5, 0.95])
+
+
 def _adair_lopez(population, year):
     try:
         with warnings.catch_warnings(action="ignore", category=ble.BayesLEWarning):
@@ -229,6 +253,7 @@ if __name__ == "__main__":
         thinned=show_thinned,
         real=show_real,
         complete=show_complete,
+        switch=show_switch,
         alarms=show_alarms,
         stated=show_stated,
     )

@@ -8,9 +8,10 @@ import numpy as np
 
 from bayes_le.data import Population
 from bayes_le.data.validation import SURVEYED
-from bayes_le.demography import Columns
 from bayes_le.demography.backend import Array, namespace
 from bayes_le.errors import InputError
+from bayes_le.inference.distributions import Normal
+from bayes_le.inference.numpy_graph import trace_at
 from bayes_le.inference.program import Derived, Graph, Mixture, ModelLabels, Program, bind
 from bayes_le.inference.summaries import interval
 from bayes_le.models.census import Census
@@ -29,10 +30,14 @@ from bayes_le.models.combined.register import (
 from bayes_le.models.combined.screen import misscaled_surveys
 from bayes_le.models.components.counts import stated
 from bayes_le.priors.census import CensusCoefficients
+from bayes_le.priors.human import ABRIDGED
 from bayes_le.priors.values import log_moments
 
 _REGISTER = "log_registered_rate"
 _SHARED_ERRORS = 2.0  # on the variance of the errors of two censuses
+# Where a register is short, the other sources fix the level of mortality less well than they seem
+# to: the further error of log death rates from age 5, and the log shortfall by which most applies.
+_LEVEL_ERROR, _CLEARLY_SHORT = 0.07, 0.2
 _QUICK_DRAWS = 1000
 _ROUNDING = 1.05  # a total this far above the deaths by age may still be their sum
 _EXCESS = dict(zip(BANDS, (1.5, 1.2), strict=True))  # completeness that no real register reaches
@@ -97,7 +102,11 @@ class CombinedProgram(PeopleProgram):
         under_five = -np.expm1(-self.survival.steps(np.exp(self.guess))[:2].sum())
         assert self.miscount is not None
         kinds = register_kinds(register, learned, under_five, self.miscount)
-        if is_stated(measurement, "death_registration"):
+        is_known = is_stated(measurement, "death_registration")
+        # A survey of adults, or a fuller count of deaths, measures their mortality directly.
+        is_measured = self.deaths is not None or "log_adult_mortality" in self.surveys
+        self.has_level_error = not (is_known or is_measured)
+        if is_known:
             kinds = as_stated(kinds, *log_moments(measurement.death_registration))
             self.assumptions += stated(measurement, "death_registration")
         else:
@@ -111,8 +120,8 @@ class CombinedProgram(PeopleProgram):
         self.bands = BANDS if register.first_ages[0] < CHILDHOOD else BANDS[1:]
         self.coords |= {"band": list(BANDS), "registered_age": register.first_ages}
         self.conflicts += misscaled_surveys(population)
-        self.inputs["log_completeness"] = "death registration"
-        if not (self.followed or self.deaths or "log_adult_mortality" in self.surveys):
+        self.inputs |= dict.fromkeys(("log_completeness", "log_level_error"), "death registration")
+        if not (self.followed or is_measured):
             self.assumptions.append(
                 "With neither a second census nor a survey of adult mortality, completeness from "
                 "age 5 rests on how adults usually fare in populations like this one."
@@ -157,6 +166,8 @@ class CombinedProgram(PeopleProgram):
         expected = _log_rates(graph.values, graph.data("register_shares", self.register.shares))
         likelihood = MvNormalMixture(graph, "register", expected, self.rate_errors, given)
         graph.observe(_REGISTER, likelihood, self.register.log_rates, ("registered_age",))
+        if self.has_level_error:
+            graph.latent("log_level_error", Normal(0.0, 1.0))
 
     def approximate(self) -> Mixture:
         # A register ties each log rate to log completeness, in a straight line that powers bend.
@@ -164,16 +175,18 @@ class CombinedProgram(PeopleProgram):
 
     def derive(self, values: Mapping[str, Array]) -> Derived:
         xp = namespace(values["log_mx"])
-        shares = xp.exp(values["log_completeness"])
+        log_shares = values["log_completeness"]
+        if self.has_level_error:
+            # It moves rates and completeness oppositely, so no registered death can reveal it.
+            spread = _LEVEL_ERROR * xp.tanh(log_shares[..., 1] / _CLEARLY_SHORT)
+            error = (spread * values["log_level_error"])[..., None]
+            values = {"log_mx": values["log_mx"] + error * (ABRIDGED.lower >= CHILDHOOD)}
+            log_shares = log_shares - error * np.array([0.0, 1.0])
+        shares = xp.exp(log_shares)
         by_age = xp.exp(self.register.log_rates - _log_rates(values, self.register.shares))
         found: Derived = {name: ((), shares[..., BANDS.index(name)]) for name in self.bands[::-1]}
         found["completeness_by_age"] = ("registered_age",), by_age
         return super().derive(values) | found
-
-    def life_table(self, log_mx: Array) -> Columns:
-        """From draws of the log rates alone."""
-        table = PeopleProgram.derive(self, {"log_mx": log_mx})
-        return Columns(*(table[name][1] for name in Columns._fields))
 
     def review(self, posterior: Mapping[str, Array]) -> None:
         super().review(posterior)
@@ -216,7 +229,7 @@ class CombinedProgram(PeopleProgram):
                 points = approximate(program, rough=True, logged=True).fixed_draws(_QUICK_DRAWS)
             except (InputError, np.linalg.LinAlgError):
                 continue
-            e0 = self.life_table(points[:, : len(self.guess)]).ex[:, 0]
+            e0 = program.derive(trace_at(program, points).values)["e0"][1]
             median, lower, upper = map(float, interval(e0, level))
             found[sources[site]] = median, lower, upper
         return found

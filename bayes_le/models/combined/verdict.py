@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_le.data import Population
 from bayes_le.errors import InputError
+from bayes_le.inference.numpy_graph import trace_at
 from bayes_le.inference.program import bind
 from bayes_le.models.census.totals import in_prose
 from bayes_le.models.combined.model import Combined, CombinedProgram
@@ -37,16 +38,22 @@ _TO_ADD = (
 
 
 class Expectancy(NamedTuple):
-    """A median, and the standard deviation of the normal curve that has the same 90% interval."""
+    """A median, and on each side the standard deviation that gives the 90% interval's limit."""
 
     median: float
-    spread: float
+    below: float
+    above: float
 
     @classmethod
     def of(cls, draws: Floats) -> "Expectancy":
         """From posterior draws."""
-        lower, median, upper = np.quantile(draws, _TAILS)
-        return cls(float(median), float(upper - lower) / (2 * _TAIL_SCORE))
+        lower, median, upper = np.quantile(draws, _TAILS).tolist()
+        return cls(median, (median - lower) / _TAIL_SCORE, (upper - median) / _TAIL_SCORE)
+
+    @property
+    def spread(self) -> float:
+        """The mean of the two standard deviations."""
+        return (self.below + self.above) / 2
 
 
 class Verdict(NamedTuple):
@@ -67,8 +74,8 @@ class Verdict(NamedTuple):
     def doubt(self, complete: Expectancy) -> Expectancy:
         """The shift and the further spread that the test gives a life table taken as complete."""
         tested = self.expectancy or complete
-        further = np.sqrt(max(tested.spread**2 - complete.spread**2, 0))
-        return Expectancy(tested.median - complete.median, further)
+        below, above = np.sqrt(np.maximum(np.square(tested) - np.square(complete), 0))[1:].tolist()
+        return Expectancy(tested.median - complete.median, below, above)
 
 
 @lru_cache(maxsize=64)
@@ -107,17 +114,17 @@ def _tested(population: Population) -> Verdict:
     program = bind(Combined(), population)
     assert isinstance(program, CombinedProgram)
     points = program.approximate().fixed_draws(_DRAWS)
-    # The first unknowns are the log rates, and the last two the completeness under and from age 5.
-    children, adults = np.exp(points[:, -2:].T)
     with np.errstate(all="ignore"):
-        table = program.life_table(points[:, : len(ABRIDGED)])
+        drawn = {k: v for k, (_, v) in program.derive(trace_at(program, points).values).items()}
+    lx, ex, adults = drawn["lx"], drawn["ex"], drawn["completeness"]
+    children = drawn.get("child_completeness", 1.0)
     first = [np.interp(population.ages.bounds[0], ABRIDGED.lower, k) for k in np.eye(len(ABRIDGED))]
-    expectancy = Expectancy.of(table.ex @ first)
+    expectancy = Expectancy.of(ex @ first)
 
     # The years of life that children's deaths cost, by which an error in their number counts.
     at = np.searchsorted(ABRIDGED.lower, CHILDHOOD)
-    cost = (1 - table.lx[:, at] / table.lx[:, 0]) * (table.ex[:, at] + CHILDHOOD)
-    hidden = (1 - children) * cost * (len(program.bands) > 1)
+    cost = (1 - lx[:, at] / lx[:, 0]) * (ex[:, at] + CHILDHOOD)
+    hidden = (1 - children) * cost
     limit = _BY_SURVEY if program.surveys else _BY_CENSUS
     is_contradicted = bool(
         max(np.mean(adults < _SHORT), np.mean(adults > _EXCESS)) > limit

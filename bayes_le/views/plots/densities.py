@@ -76,7 +76,7 @@ def _ranges(fit: Fit, between: Any) -> dict[str, tuple[float, float]]:
         if not isinstance(between, Between) and np.shape(between) != (2,):
             raise InputError(f"between is {between!r}; give two numbers, such as (90e6, 100e6).")
         label, found = "Range", between if isinstance(between, Between) else Between(*between)
-    elif isinstance(prior := fit.priors.get("births"), dict) and prior["kind"] == "Between":
+    elif isinstance(prior := fit.priors.get("births"), dict) and "lower" in prior:
         label, found = "Stated range", from_dict(prior)
     elif fit.population.name == example("paper").name:
         label, found = "The paper's range", wording.PAPER_BIRTHS

@@ -98,8 +98,9 @@ def _changed(settings: Mapping[str, Any], models: Iterable[ModelLabels]) -> dict
 
 def _changes(described: Mapping[str, Any]) -> dict[str, Any]:
     kind = described["kind"]
+    ranges: dict[str, Any] = {"Between": {"probability": 1}, "Skewed": {"probability": 0.95}}
     maker = getattr(priors, kind, None)
-    usual = {"probability": 1} if kind == "Between" else priors.to_dict(maker()) if maker else {}
+    usual = ranges.get(kind) or (priors.to_dict(maker()) if maker else {})
     return {k: v for k, v in described.items() if k != "kind" and (k not in usual or v != usual[k])}
 
 

@@ -270,7 +270,7 @@ def _described(settings: Mapping[str, Any], within: str = "") -> Iterator[list[s
             continue
         if kind == "PyMC":
             yield [name, value["description"]]
-        elif kind in ("Between", "Unknown"):
+        elif kind in ("Between", "Skewed", "Unknown"):
             yield [name, str(from_dict(value))]
         elif isinstance(value, Mapping):
             yield from _described(value, "" if kind else f"{name} from age ")

@@ -5,13 +5,14 @@ import pytest
 
 import bayes_le as ble
 from bayes_le.demography import AgeGrid
-from bayes_le.priors import Between
+from bayes_le.priors import Between, Skewed
 from bayes_le.views.report.code import code_for
 from bayes_le.views.text import headline
 from tests import samples
 from tests.models.census import stable
 from tests.models.census.stable import covers, one_count, said
 from tests.models.combined.registers import ADULT, UNDER_FIVE, registered
+from tests.models.same_density import assert_same_density
 
 pytestmark = pytest.mark.usefixtures("quiet")
 TRUTH = stable.true_e0()
@@ -115,10 +116,7 @@ def test_the_answer_does_not_jump_as_deaths_go_missing():
     limits = np.array([np.quantile(fit.draws(), [0.05, 0.5, 0.95]) for fit in fits])
     kinds = [(fit.model, fit.priors.get("death_registration") == 1) for fit in fits]
     assert list(dict.fromkeys(kinds))[-2:] == [("life-table", False), ("combined", False)]
-    lower, median, upper = np.abs(np.diff(limits, axis=0)).max(axis=0)
-    # The combined posterior is skewed, so its limits differ more from the life table's.
-    assert median < 0.3
-    assert max(lower, upper) < 0.6
+    assert np.abs(np.diff(limits, axis=0)).max() < 0.45
     assert np.abs(limits[:, 1] - TRUTH).max() < 0.35
 
 
@@ -182,5 +180,26 @@ def test_a_table_from_age_65_keeps_its_ages_and_carries_the_doubt():
 
 def test_sensitivity_varies_the_model_that_answered():
     found = ble.sensitivity(ble.example("United States"), seed=1, draws=250)
-    assert found.fit.priors["death_registration"]["kind"] == "Between"
+    assert found.fit.priors["death_registration"]["kind"] == "Skewed"
     assert "death_registration" in set(found.priors.prior)
+
+
+def test_a_doubt_that_the_life_table_carries_can_be_saved_reported_and_repeated(tmp_path):
+    data = ble.example("United States")
+    found = ble.load(ble.estimate(data, seed=1).save(tmp_path / "fit.nc"))
+    assert "death registration about" in found.report(tmp_path / "fit.html").read_text("utf-8")
+    again = {"data": data}
+    exec(code_for(found), again)
+    assert np.array_equal(again["result"].draws(), found.draws())
+
+
+def test_a_skewed_range_has_its_limits_and_its_median_in_numpy_and_pymc():
+    model = ble.models.LifeTable(Skewed(0.8, 1.0, median=0.97))
+    shares = model.fit(samples.area(), seed=1).draws("death_registration")
+    assert np.quantile(shares, [0.025, 0.5, 0.975]) == pytest.approx([0.8, 0.97, 1], abs=0.01)
+    assert Skewed(0.8, 1.0, median=0.97).log_moments() == pytest.approx(
+        (np.log(shares).mean(), np.log(shares).std()), abs=0.003
+    )
+    assert_same_density(model, samples.area())
+    with pytest.raises(ble.InputError, match="median in range"):
+        Skewed(0.8, 0.9)
