@@ -31,7 +31,7 @@ class Sampling:
     ] = None
     method: Annotated[
         str | None,
-        option(_PANEL, "NAME", "laplace (fast), nuts, or auto: laplace where its check passes."),
+        option(_PANEL, "NAME", "laplace (fast), nuts, or auto: laplace, then nuts if it may help."),
     ] = None
     sampler: Annotated[str | None, option(_PANEL, "NAME", "NUTS by nutpie or by pymc.")] = None
     draws: Annotated[
