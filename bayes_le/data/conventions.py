@@ -19,7 +19,7 @@ PERIOD_NOTE = "The period's length was taken to be 1"
 # By the age at which it begins, about the least population that an open group has in the United
 # Nations' and the HMD's populations, as a multiple of that in one year of age before it.
 _LEAST_HELD = {50: 9.0, 65: 6.0, 75: 3.4, 80: 2.2, 85: 1.3, 90: 1.0}
-_FEW_DEATHS = 0.33  # for each entrant; no complete register there has so few from age 70
+_FEW_DEATHS = 0.33  # for each entrant; a complete register's open group usually has 0.75
 _AGEING, _UNEVEN = 0.1, 0.18  # the rise in a log death rate: for each year of age, and besides
 
 

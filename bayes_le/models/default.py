@@ -138,7 +138,7 @@ def _doubt(population: Population) -> _Doubt:
     values = trace_at(program, points).values
     complete = Expectancy.of(program.derive(values)["e0"][1])
     moved = found.doubt(complete)
-    shift, years = moved.median, float(np.hypot(moved.median, moved.spread))
+    shift, years = moved.median, moved.root_mean_square
     carried = np.clip(years / NEGLIGIBLE - 1, 0, 1)
     if not carried:
         return _Doubt(years, shift, LifeTable())

@@ -1,6 +1,5 @@
 """The classical life table, with its death rates uncertain."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
@@ -213,7 +212,7 @@ class LifeTableProgram(Program):
         """Say what is known of a register that this table takes as complete."""
         found = verdict(self.population)
         moved = found.doubt(complete)
-        shift, doubt = moved.median, math.hypot(moved.median, moved.spread)
+        shift, doubt = moved.median, moved.root_mean_square
         self.assumes_complete &= found.expectancy is None or doubt > 2 * NEGLIGIBLE
         self.conflicts += misscaled_surveys(self.population)
         if found.is_contradicted:

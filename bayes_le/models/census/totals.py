@@ -36,7 +36,7 @@ _SOURCES = {
     "root_total_deaths": "Total deaths",
 }
 # Each estimate's column, its ages, and the relative error of a good survey.
-_SURVEYS = {
+SURVEYS = {
     "log_under_five": ("under_five_mortality", (0.0, 5.0), 0.05),
     "log_adult_mortality": ("adult_mortality", (15.0, 60.0), 0.1),
 }
@@ -90,7 +90,7 @@ def surveys(
 ) -> dict[str, tuple[tuple[float, float], Logged]]:
     """By the name of its variable, the ages and the value of each probability of dying given."""
     found = {}
-    for name, (column, ages, usual) in _SURVEYS.items():
+    for name, (column, ages, usual) in SURVEYS.items():
         value, error = getattr(population, column), getattr(population, f"{column}_se")
         if value is not None:
             found[name] = ages, Logged(np.log(value), usual if error is None else error / value)

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from bayes_le.data import Population
 from bayes_le.demography import AgeGrid
 from bayes_le.models.census.cells import FIVE_YEARS, YEARS, overlap
+from bayes_le.models.census.totals import SURVEYS
 from bayes_le.models.combined.register import CHILDHOOD
 from bayes_le.priors.census import REGISTER, shipped_coefficients
 from bayes_le.priors.gaussians import Floats, Gaussians
@@ -19,7 +20,6 @@ _BANDS = np.array([0, 5, 15, 40, 60, 75])
 _LEAST_BANDS = 4
 # How far a district or a foreign age grid may stray, in a band's log rate and log count.
 _LOCAL_RATE, _LOCAL_COUNT, _UNKNOWN_SIZE = 0.08, 0.15, 30.0
-_SURVEYED_AGES = {"under_five_mortality": (0, 5), "adult_mortality": (15, 60)}
 _NEAR, _ABSURD = 3.0, 15.0  # ratios between a survey's figure and the register's
 
 
@@ -42,7 +42,7 @@ def misscaled_surveys(population: Population) -> list[str]:
     if (register := register_of(population)) is None:
         return []
     (deaths, lived), found = register, []
-    for name, span in _SURVEYED_AGES.items():
+    for name, span, _ in SURVEYS.values():
         value = getattr(population, name)
         years = np.diff(np.clip(population.ages.bounds, *span))
         if value is None or years.sum() < span[1] - span[0] or not lived[years > 0].all():

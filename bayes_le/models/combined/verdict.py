@@ -55,6 +55,11 @@ class Expectancy(NamedTuple):
         """The mean of the two standard deviations."""
         return (self.below + self.above) / 2
 
+    @property
+    def root_mean_square(self) -> float:
+        """Of a difference from zero, as a doubt is: its median and its spread together."""
+        return float(np.hypot(self.median, self.spread))
+
 
 class Verdict(NamedTuple):
     """What is known of a register's completeness.
