@@ -1,0 +1,13 @@
+"""The scripts in `examples/` run, and show what they say."""
+
+import runpy
+
+from docs.snippets import ROOT
+
+
+def test_the_default_recovers_japan_from_an_imperfect_register(quiet):
+    made = runpy.run_path(str(ROOT / "examples/imperfect_register.py"))
+    for name, model in (("corrected", "life-table"), ("tested", "combined")):
+        found = made[name].summary().loc["e0"]
+        assert made[name].model == model
+        assert found.lower < 83.26 < found.upper
