@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from bayes_le.data.validation import BY_AGE, HEALTH, REMARKS, SCALARS
+from bayes_le.data.remarks import SEVERITIES, from_json, to_json
+from bayes_le.data.validation import BY_AGE, HEALTH, SCALARS
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
 
@@ -30,7 +31,7 @@ def to_dataset(population: "Population") -> xr.Dataset:
             "species": population.species,
             "unit": population.unit,
             "labels": json.dumps(population.labels),
-            **{name: json.dumps(getattr(population, name)) for name in (*REMARKS, "causes")},
+            **{name: to_json(getattr(population, name)) for name in (*SEVERITIES, "causes")},
         },
     )
 
@@ -42,6 +43,6 @@ def stored_arguments(dataset: xr.Dataset) -> dict[str, Any]:
     names = (*BY_AGE, *HEALTH, "deaths_bounds", "cause_deaths", *SCALARS)
     values: dict[str, Any] = {name: dataset[name].values for name in names if name in dataset}
     values |= {name: str(dataset.attrs[name]) for name in ("sex", "species", "unit")}
-    words = ("labels", "causes", *REMARKS)
-    values |= {k: json.loads(v) for k, v in dataset.attrs.items() if k in words}
+    words = ("labels", "causes", *SEVERITIES)
+    values |= {k: from_json(v) for k, v in dataset.attrs.items() if k in words}
     return values | {"age": AgeGrid(dataset["age"].values, dataset["age_end"].values[-1])}

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from bayes_le.data.age_groups import Groups, age_groups
 from bayes_le.data.conventions import PERIOD_NOTE, infer_species, settle_last_group, species_note
 from bayes_le.data.follow_up import follow_up
+from bayes_le.data.period import Period, parse_period
 from bayes_le.data.regrouping import collapse_columns
+from bayes_le.data.remarks import Conflict, Doubt, Note, Remark
 from bayes_le.data.validation import (
     BY_AGE,
     FOLLOW_UP,
@@ -44,7 +46,9 @@ class Population:
     Such a cohort may have `censored`, the number last seen alive in each group; `entered`, the
     number first seen in it; or `at_risk`, the number under observation as it begins.
     `under_five_mortality` (5q0) and `adult_mortality` (45q15) are probabilities from a survey, and
-    each `_se` is its standard error on the same scale.
+    each `_se` is its standard error on the same scale, and each `_date` the decimal year at which
+    it held. `dates` is the period of the counts, as in `"2010-2014"`; by default, that of a label
+    called year. `since_capture` says that a cohort's times are counted from capture, not birth.
     `prevalence` is the share in ill health, among the `prevalence_n` people that a survey asked; a
     survey's wider age group repeats its figures. `cause_deaths` has a column for each of `causes`.
     `notes` lists each assumption made for the user, and `warnings` each reason to doubt that a file
@@ -82,13 +86,17 @@ class Population:
     under_five_mortality_se: float | None
     adult_mortality: float | None
     adult_mortality_se: float | None
+    under_five_mortality_date: float | None
+    adult_mortality_date: float | None
+    dates: Period | None
+    since_capture: bool
     sex: str
     species: str
     unit: str
     labels: dict[str, str]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    conflicts: tuple[str, ...]
+    notes: tuple[Remark, ...]
+    warnings: tuple[Remark, ...]
+    conflicts: tuple[Remark, ...]
 
     def __init__(
         self,
@@ -123,6 +131,10 @@ class Population:
         under_five_mortality_se: float | None = None,
         adult_mortality: float | None = None,
         adult_mortality_se: float | None = None,
+        under_five_mortality_date: float | str | None = None,
+        adult_mortality_date: float | str | None = None,
+        dates: Period | str | None = None,
+        since_capture: bool = False,
         sex: str = "total",
         species: str | None = None,
         unit: str = "years",
@@ -133,7 +145,7 @@ class Population:
     ) -> None:
         given, state = dict(locals()), self.__dict__
         groups = _groups(age)
-        said = [*_sentences(notes), *groups.notes]
+        said = [*_remarks(Note, notes), *groups.notes]
         shape = (len(groups.lower),)
         for name in (*BY_AGE, *HEALTH):
             state[name] = None if given[name] is None else checked_array(name, given[name], shape)
@@ -159,10 +171,12 @@ class Population:
             sex=checked_sex(sex or "total"),
             species=species,
             unit=str(unit),
-            warnings=_sentences(warnings),
-            conflicts=_sentences(conflicts),
+            since_capture=bool(since_capture),
+            warnings=_remarks(Doubt, warnings),
+            conflicts=_remarks(Conflict, conflicts),
             labels={str(name): str(value) for name, value in (labels or {}).items()},
         )
+        state["dates"] = _dates(dates, self.period)
         state["ages"] = settle_last_group(groups, self, said)
         first_year = self.deaths is not None and self.ages.bounds[:2] == (0, 1)
         if infant_deaths is None and first_year and 0 <= state["deaths"][0] < np.inf:
@@ -172,7 +186,7 @@ class Population:
         said += validate(self)
         if self.is_followed:
             follow_up(self)  # refuses more leavers than were at risk
-        state["notes"] = tuple(dict.fromkeys(said))
+        state["notes"] = _remarks(Note, said)
 
     @property
     def is_human(self) -> bool:
@@ -306,7 +320,8 @@ class Population:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         later: dict[str, Any] = dict.fromkeys(("warnings", "conflicts", "causes"), ())
-        later |= dict.fromkeys((*HEALTH, *FOLLOW_UP, *SCALARS, "cause_deaths"))
+        later |= dict.fromkeys((*HEALTH, *FOLLOW_UP, *SCALARS, "cause_deaths", "dates"))
+        later["since_capture"] = False
         self.__dict__.update(later | state)
         for values in self._columns().values():
             values.flags.writeable = False
@@ -320,8 +335,16 @@ class Population:
         )
 
 
-def _sentences(given: Iterable[str]) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(dict.fromkeys(map(str, given)))
+def _remarks(severity: type[Remark], given: Iterable[str]) -> tuple[Remark, ...]:
+    return tuple(dict.fromkeys(map(severity.of, [given] if isinstance(given, str) else given)))
+
+
+def _dates(given: Period | str | None, label: str | None) -> Period | None:
+    if given is None or isinstance(given, Period):
+        return given or parse_period(label or "")
+    if (dates := parse_period(str(given))) is None:
+        raise InputError(f"dates is {given!r}; it must be a year, or a span such as 2010-2014.")
+    return dates
 
 
 def _groups(age: Any) -> Groups:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_le.data.period import parse_period
 from bayes_le.data.vocabulary import sex_named
 from bayes_le.errors import InputError
 
@@ -35,6 +36,7 @@ SURVEYED = (
     "adult_mortality",
     "adult_mortality_se",
 )
+SURVEY_DATES = ("under_five_mortality_date", "adult_mortality_date")
 SCALARS = (
     "births",
     "infant_deaths",
@@ -44,8 +46,8 @@ SCALARS = (
     "total_deaths",
     "net_migration",
     *SURVEYED,
+    *SURVEY_DATES,
 )
-REMARKS = ("notes", "warnings", "conflicts")
 # No real count comes near it, and sums and products below it cannot overflow.
 _LARGEST = 1e18
 _HIGH_AGE = 80
@@ -78,7 +80,8 @@ def checked_array(name: str, values: Any, shape: tuple[int, ...]) -> Array:
 def checked_scalar(name: str, value: Any) -> float:
     """One finite number in the range that its role allows."""
     try:
-        number = float(value)
+        is_date = name in SURVEY_DATES and isinstance(value, str)
+        number = dates.middle if is_date and (dates := parse_period(value)) else float(value)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} is {value!r}; it must be one number.") from None
     if not abs(number) < _LARGEST:
@@ -87,6 +90,8 @@ def checked_scalar(name: str, value: Any) -> float:
         allowed = "more than zero" + (", or left out if unknown" if name == "births" else "")
     elif name in SURVEYED and not 0 < number < 1:
         allowed = "a probability between 0 and 1 (divide a figure per 1,000 by 1,000)"
+    elif name in SURVEY_DATES and not 1500 < number < 2200:
+        allowed = "a date such as 2003.5, or a span such as 2000-2004"
     elif name != "net_migration" and number < 0:
         allowed = "zero or more"
     else:
@@ -201,9 +206,10 @@ def _check_totals(population: "Population") -> None:
             f"infant_deaths is {infant_deaths:.12g} and births is {births:.12g}; infant deaths "
             "cannot exceed births. Both are totals over the whole period."
         )
-    for name, error in zip(SURVEYED[::2], SURVEYED[1::2], strict=True):
-        if getattr(population, error) is not None and getattr(population, name) is None:
-            raise InputError(f"{error} is given without {name}; give the estimate too.")
+    for detail in (*SURVEYED[1::2], *SURVEY_DATES):
+        name = detail.rpartition("_")[0]
+        if getattr(population, detail) is not None and getattr(population, name) is None:
+            raise InputError(f"{detail} is given without {name}; give the estimate too.")
     counted = population.mean_population
     if counted is not None and not counted.any():
         raise InputError("The population is 0 at every age; somebody must be counted.")
