@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.demography import life_table, variable_r_e0
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
@@ -68,7 +69,7 @@ def _compare(
     population: Population, options: Options, compared: Compared, *, checks: bool
 ) -> Comparison:
     """Fit the formula and its reference, and split their difference."""
-    notes: list[str] = []
+    notes: list[Remark] = []
     models = _models(population, compared, notes)
     fits = {
         role: model
@@ -90,7 +91,7 @@ def _compare(
     return Comparison(fits, posterior, float(compared.tolerance), tuple(notes))
 
 
-def _models(population: Population, compared: Compared, notes: list[str]) -> dict[str, _Chosen]:
+def _models(population: Population, compared: Compared, notes: list[Remark]) -> dict[str, _Chosen]:
     """What to fit, each checked against the data before any is fitted."""
     formula, reference, census = compared.formula, compared.reference, compared.census
     if population.is_followed:
@@ -127,23 +128,33 @@ def _models(population: Population, compared: Compared, notes: list[str]) -> dic
         raise InputError("The reference must be a life table; it cannot be the formula itself.")
     models: dict[str, _Chosen] = {"rao_carey": formula, "life_table": chosen}
     if name == "census":
-        notes.append("The life table is the census model's, which uses no deaths by age.")
+        notes.append(
+            Note(
+                "census_reference",
+                "The life table is the census model's, which uses no deaths by age.",
+            )
+        )
     elif census is not False and population.is_human:
         try:
             bind(third, population)
             models["census"] = third
         except InputError as reason:
-            notes.append(f"There is no census estimate. {reason}")
+            notes.append(Note("no_census", "There is no census estimate. {reason}", reason=reason))
     return models
 
 
-def _on_shared_counts(reference: Fit, formula: Fit, notes: list[str]) -> Array:
+def _on_shared_counts(reference: Fit, formula: Fit, notes: list[Remark]) -> Array:
     """The life table's e0, with the formula's own latent counts as its exposure, draw by draw."""
     population, counts = formula.population, formula.draws("population")
     present = reference.posterior
     has_rates = "mx" in present and reference.draws("mx").shape[1:] == counts.shape[1:]
     if reference.model not in ("life-table", pymc_models.NAME) or not has_rates:
-        notes.append("The two estimates are independent draws, each with its own errors.")
+        notes.append(
+            Note(
+                "independent_draws",
+                "The two estimates are independent draws, each with its own errors.",
+            )
+        )
         return np.resize(reference.draws(), len(counts))
 
     def is_stated(prefix: str) -> bool:
@@ -161,8 +172,12 @@ def _on_shared_counts(reference: Fit, formula: Fit, notes: list[str]) -> Array:
         shared.append("completeness of death registration")
     if shared:
         notes.append(
-            "After its own fit, the life table was given the formula's uncertain "
-            f"{' and '.join(shared)}, draw by draw."
+            Note(
+                "shared_counts",
+                "After its own fit, the life table was given the formula's uncertain {shared}, "
+                "draw by draw.",
+                shared=" and ".join(shared),
+            )
         )
     ax = reference.priors.get("ax", "default")
     table = life_table(
@@ -178,14 +193,16 @@ def _on_shared_counts(reference: Fit, formula: Fit, notes: list[str]) -> Array:
     return after + (np.resize(reference.draws(), len(counts)) - before)
 
 
-def _split(formula: Fit, truth: Array, notes: list[str]) -> dict[str, Array]:
+def _split(formula: Fit, truth: Array, notes: list[Remark]) -> dict[str, Array]:
     """Parts that add up to the error exactly, draw by draw."""
     population = formula.population
     births = formula.draws("births") / population.years
     stationary = formula.draws("population").sum(axis=-1) / births
     parts = {"arithmetic": formula.draws() - stationary}
     if "population_start" not in formula.posterior or len(population.ages) < 3:
-        notes.append("Growth needs two counts by age, so here it is part of the rest.")
+        notes.append(
+            Note("no_growth", "Growth needs two counts by age, so here it is part of the rest.")
+        )
         return parts | {"rest": stationary - truth}
     start, end = formula.draws("population_start"), formula.draws("population_end")
     grown = variable_r_e0(start, end, population.ages, births, population.years)

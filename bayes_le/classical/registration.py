@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from bayes_le.classical.tabulation import Answer, Remark, tabulate
 from bayes_le.data import Population, Populations
-from bayes_le.data.conventions import PERIOD_NOTE
 from bayes_le.data.plausibility import in_human_years
 from bayes_le.data.validation import checked_array, checked_scalar
 from bayes_le.data.vocabulary import sex_named
@@ -253,7 +252,7 @@ def _death_distribution(population: Population, asked: _Asked, answer: Answer) -
 
 
 def _check_period(population: Population) -> None:
-    unstated = any(one.startswith(PERIOD_NOTE) for one in population.notes + population.warnings)
+    unstated = any(one.kind == "period_length" for one in population.notes + population.warnings)
     if unstated and population.population_start is not None:
         raise InputError(
             "the time between the censuses is not given. Give --years and, if the deaths are a "

@@ -1,7 +1,7 @@
 """What is assumed of a population whose data do not say. Each assumption is noted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -9,16 +9,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_le.data.age_groups import Groups
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.demography.ages import AgeGrid
 
 if TYPE_CHECKING:
     from bayes_le.data.population import Population
 
 OLDEST_HUMAN = 130
-PERIOD_NOTE = "The period's length was taken to be 1"
 # By the age at which it begins, about the least population that an open group has in the United
 # Nations' and the HMD's populations, as a multiple of that in one year of age before it.
 _LEAST_HELD = {50: 9.0, 65: 6.0, 75: 3.4, 80: 2.2, 85: 1.3, 90: 1.0}
+# From each age on, about the lowest death rate that a complete register shows.
+_LEAST_OLD_AGE_RATE = {80: 0.06, 85: 0.09, 75: 0.04, 70: 0.028, 65: 0.02, 60: 0.015}
 _FEW_DEATHS = 0.33  # for each entrant; a complete register's open group usually has 0.75
 _AGEING, _UNEVEN = 0.1, 0.18  # the rise in a log death rate: for each year of age, and besides
 
@@ -37,10 +39,60 @@ def infer_species(groups: Groups, unit: str) -> str:
     return "human" if human else "other"
 
 
-def species_note(human: bool) -> str:
-    """The sentence that says which species was assumed."""
+def species_note(human: bool) -> Remark:
+    """The note that says which species was assumed."""
     taken, otherwise = ("human", "other") if human else ("other than human", "human")
-    return f"The species was taken to be {taken}, from the ages; if not, say --species {otherwise}."
+    return Note(
+        "species",
+        "The species was taken to be {taken}, from the ages; if not, say --species {otherwise}.",
+        taken=taken,
+        otherwise=otherwise,
+    )
+
+
+def takes_a_length(columns: Collection[str]) -> bool:
+    """Whether the period's length bears on these columns: events beside a count, or two counts."""
+    events = {"deaths", "births", "infant_deaths", "total_deaths"} & set(columns)
+    is_counted = "population_start" in columns or (bool(events) and "population" in columns)
+    return is_counted and "exposure" not in columns
+
+
+def settle_length(population: "Population", notes: list[Remark]) -> float:
+    """The length of a period whose label spans years, unless its figures are plainly one year's."""
+    dates, columns = population.dates, population._columns() | population._scalars()
+    if dates is None or population.unit != "years" or not takes_a_length(columns):
+        return 1.0
+    years, apart = dates.length, dates.last - dates.first
+    said = "The length of {period}, in years, was taken to be {years:g}"
+    # Censuses are dated by the years in which they were taken, and a register by those it covers.
+    is_intercensal = population.population_start is not None and population.deaths is None
+    severity: type[Remark] = Doubt
+    if years > 1 and _too_few_old_deaths(population, years):
+        years = 1.0
+        said = (
+            "The period's length was taken to be 1, though {period} spans several years: over all "
+            "of them, hardly any of the old would die. That is right if the population is added "
+            "over the years, or the deaths are one year's; if not, give --years."
+        )
+    elif not dates.is_settled and (is_intercensal or apart == 1 or apart % 5 == 0):
+        years = apart if is_intercensal else years
+        said += ", but such a label can also mean {other:g}. Give --years if it does."
+    else:
+        severity = Note
+        said += "; if the deaths are one year's, or the population is a sum, give --years 1."
+    other = 2 * apart + 1 - years
+    notes.append(severity("period_length", said, period=dates.label, years=years, other=other))
+    return float(years)
+
+
+def _too_few_old_deaths(population: "Population", years: float) -> bool:
+    deaths, counted, lower = population.deaths, population.mean_population, population.ages.lower
+    age = next((age for age in _LEAST_OLD_AGE_RATE if age in lower), None)
+    if deaths is None or counted is None or age is None or not population.is_human:
+        return False
+    old = (lower >= age) & np.isfinite(deaths)
+    least = _LEAST_OLD_AGE_RATE[age] * counted[old].sum() * years
+    return bool(deaths[old].sum() < least - 2 * np.sqrt(least))
 
 
 def signs_of_closed(lower: Sequence[float], population: "Population") -> tuple[bool, bool]:
@@ -67,7 +119,7 @@ def signs_of_closed(lower: Sequence[float], population: "Population") -> tuple[b
     return bool(is_evident), bool(held < width and 0 < rise + error < most)
 
 
-def settle_last_group(groups: Groups, population: "Population", notes: list[str]) -> AgeGrid:
+def settle_last_group(groups: Groups, population: "Population", notes: list[Remark]) -> AgeGrid:
     """Decide whether a last group that is labelled with a bare number is open."""
     if groups.end is not None:
         return groups.grid(open_ended=False)
@@ -85,8 +137,13 @@ def settle_last_group(groups: Groups, population: "Population", notes: list[str]
     grid = groups.grid(open_ended=bool(open_ended))
     last = f"{groups.lower[-1]:g}"
     notes.append(
-        f"The last age group was taken to be open, {last}+."
+        Note("last_group", "The last age group was taken to be open, {last}+.", last=last)
         if open_ended
-        else f"The last age group was taken to end at {grid.end:g}; write {last}+ if it is open."
+        else Note(
+            "last_group",
+            "The last age group was taken to end at {end:g}; write {last}+ if it is open.",
+            end=grid.end,
+            last=last,
+        )
     )
     return grid

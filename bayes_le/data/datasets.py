@@ -1,10 +1,13 @@
 """A population as an xarray Dataset that netCDF can store, and back."""
 
 import json
+from dataclasses import astuple
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from bayes_le.data.migration import upgraded
+from bayes_le.data.period import Period
 from bayes_le.data.remarks import SEVERITIES, from_json, to_json
 from bayes_le.data.validation import BY_AGE, HEALTH, SCALARS
 from bayes_le.demography.ages import AgeGrid
@@ -32,6 +35,8 @@ def to_dataset(population: "Population") -> xr.Dataset:
             "unit": population.unit,
             "labels": json.dumps(population.labels),
             **{name: to_json(getattr(population, name)) for name in (*SEVERITIES, "causes")},
+            "dates": json.dumps(population.dates and astuple(population.dates)),
+            "since_capture": int(population.since_capture),
         },
     )
 
@@ -45,4 +50,9 @@ def stored_arguments(dataset: xr.Dataset) -> dict[str, Any]:
     values |= {name: str(dataset.attrs[name]) for name in ("sex", "species", "unit")}
     words = ("labels", "causes", *SEVERITIES)
     values |= {k: from_json(v) for k, v in dataset.attrs.items() if k in words}
+    if "dates" in dataset.attrs:
+        dates = json.loads(dataset.attrs["dates"])
+        values |= {"dates": dates and Period(*dates), "since_capture": dataset.since_capture}
+    else:
+        values = upgraded(values)
     return values | {"age": AgeGrid(dataset["age"].values, dataset["age_end"].values[-1])}

@@ -21,7 +21,7 @@ class Period:
     """From `start` to `end` in decimal years, so that 2010 runs from 2010.0 to 2011.0.
 
     `2013-2015` is usually three calendar years, but the UN's `2010-2015` runs from one mid-year to
-    the other. `is_settled` is false where a label could well be either.
+    the other. `is_settled` is false while only the label's own look says which is meant.
     """
 
     start: float
@@ -74,7 +74,7 @@ def parse_period(label: str) -> Period | None:
             span = Period(first, first + apart + 1, label)
             is_halved = years["to"] == "/" if apart == 1 else apart > 0 and apart % 5 == 0
             span = span.lasting(apart) if is_halved else span
-            return replace(span, is_settled=not (is_halved or apart == 1))
+            return replace(span, is_settled=not apart)
     if part and 1 <= (nth := int(part[3])) <= (parts := _PARTS[(part[2] or "M").upper()]):
         return Period(int(part[1]) + (nth - 1) / parts, int(part[1]) + nth / parts, label)
     if re.fullmatch(r"\d{4}\.\d+", text):

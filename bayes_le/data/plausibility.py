@@ -11,7 +11,8 @@ import numpy as np
 
 from bayes_le.data.conventions import signs_of_closed
 from bayes_le.data.population import Population
-from bayes_le.data.validation import FOLLOW_UP, Array
+from bayes_le.data.remarks import Doubt, Remark
+from bayes_le.data.validation import FOLLOW_UP, SURVEY_DATES, Array
 from bayes_le.demography.closure import kannisto_groups
 from bayes_le.demography.table import life_table, life_table_from_qx, qx_from_lx
 from bayes_le.errors import InputError
@@ -22,6 +23,7 @@ _OLD = 80
 _HIGHEST_OLD_AGE_RATE = 0.35
 _MANY_SURVIVORS = 0.1
 _ROUGHER = 2.5
+_NEAR_IN_TIME = 5.0
 
 
 def in_human_years(population: Population) -> bool:
@@ -29,7 +31,7 @@ def in_human_years(population: Population) -> bool:
     return population.is_human and population.unit == "years"
 
 
-def doubts(population: Population, *, closed: bool = False) -> list[str]:
+def doubts(population: Population, *, closed: bool = False) -> list[Remark]:
     """A warning for each way in which the figures look like a slip, whatever is made of them.
 
     `closed` says that life expectancy at the last age is known from elsewhere.
@@ -40,7 +42,7 @@ def doubts(population: Population, *, closed: bool = False) -> list[str]:
     elif len(ages) > 1 if ages.is_open else _rates(population) is None:
         checks = []  # no age is known to be old, and a cohort's survivors have their own warning
     found = [doubt for check in checks if (doubt := check(population))]
-    return found + _unused_follow_up(population)
+    return found + _survey_dates(population)
 
 
 def is_out_of_range(population: Population, e0: float) -> bool:
@@ -49,10 +51,10 @@ def is_out_of_range(population: Population, e0: float) -> bool:
     return from_birth and not _HUMAN_RANGE[0] < e0 < _HUMAN_RANGE[1]
 
 
-def out_of_range(e0: float | None = None) -> str:
+def out_of_range(e0: float) -> Remark:
     """The warning for such a life expectancy."""
-    subject = "Life expectancy" if e0 is None else f"A life expectancy of {e0:.1f}"
-    return f"{subject} is outside the range of human populations. {CHECK_THE_INPUT}"
+    said = "A life expectancy of {e0:.1f} is outside the range of human populations. "
+    return Doubt("out_of_range", said + CHECK_THE_INPUT, e0=float(e0))
 
 
 def rough_expectancy(population: Population) -> float:
@@ -86,6 +88,15 @@ def ends_early(population: Population) -> bool:
     return human and not ages.is_open and kannisto_groups(ages) is not None
 
 
+def years_from_survey(population: Population, name: str) -> float:
+    """From the middle of the period to the date of this estimate; zero if either is undated."""
+    date, dates = getattr(population, f"{name}_date"), population.dates
+    if date is None or dates is None:
+        return 0.0
+    # One year may name a longer period, of which it could be the first or the last.
+    return max(abs(date - dates.middle) - max(population.years - dates.length, 0) / 2, 0.0)
+
+
 def refuse_period_deaths(population: Population) -> None:
     """Deaths alone give a life table only if they are one cohort's, and a year's are not."""
     if population.is_human and population.period and _deaths_alone(population):
@@ -96,23 +107,39 @@ def refuse_period_deaths(population: Population) -> None:
         )
 
 
-def _unused_follow_up(population: Population) -> list[str]:
-    given = [name for name in FOLLOW_UP if getattr(population, name) is not None]
-    said = (
-        f"Beside a population, these columns were not used: {', '.join(given)}. If the population "
-        "is a cohort's number at the start of each age, say so with --column at_risk=NAME."
-    )
-    return [said] if given and not population.is_followed else []
+def _survey_dates(population: Population) -> list[Remark]:
+    found: list[Remark] = []
+    for column in SURVEY_DATES:
+        name, date = column.removesuffix("_date"), getattr(population, column)
+        if date is not None and population.dates is None:
+            said = (
+                "{name} is for {date:.1f}, and the counts have no date, so they were taken to be "
+                "for the same time. Give them a column year."
+            )
+            found.append(Doubt("undated_counts", said, name=name, date=date))
+        elif (gap := years_from_survey(population, name)) > max(
+            _NEAR_IN_TIME, population.years / 2
+        ):
+            said = (
+                "{name} is for {date:.1f}, which is {gap:.0f} years from these counts of {period}. "
+                "Mortality may have changed much in that time, so the survey says little of them."
+            )
+            period = str(population.dates)
+            found.append(
+                Doubt("distant_survey", said, name=name, date=date, gap=gap, period=period)
+            )
+    return found
 
 
-def _deaths_alone(population: Population) -> str | None:
+def _deaths_alone(population: Population) -> Remark | None:
     others = ("mean_population", "mx", "qx", "lx", "dx", "radix", "survivors", *FOLLOW_UP)
     if population.deaths is None or any(getattr(population, n) is not None for n in others):
         return None
-    return (
+    return Doubt(
+        "deaths_alone",
         "There are deaths and no population, so the result is their mean age. That is a life "
         "expectancy only if they are one cohort's (say so with --survivors 0); for a period's "
-        "deaths it can be wrong by decades, and the population by age is needed."
+        "deaths it can be wrong by decades, and the population by age is needed.",
     )
 
 
@@ -123,21 +150,25 @@ def _rates(population: Population) -> Array | None:
     return np.nan_to_num(deaths) / np.where(lived > 0, lived, np.inf)
 
 
-def _last_group(population: Population) -> str | None:
+def _last_group(population: Population) -> Remark | None:
     ages, rates = population.ages, _rates(population)
     if ages.is_open:
         if any(signs_of_closed(ages.bounds[:-1], population)):
-            return (
-                f"The open group, {ages.labels[-1]}, has about as few people and deaths as if it "
-                "were no wider than the group before it. If the older ages were left out, life "
-                "expectancy is too high by years: add them, or write the group's upper age."
+            return Doubt(
+                "looks_closed",
+                "The open group, {group}, has about as few people and deaths as if it were no "
+                "wider than the group before it. If the older ages were left out, life expectancy "
+                "is too high by years: add them, or write the group's upper age.",
+                group=ages.labels[-1],
             )
         if rates is None or ages.bounds[-2] >= _OLD:
             return None
-        return (
-            f"The open group, {ages.labels[-1]}, holds much of life, and one rate cannot describe "
-            "it: the classical life table may be off by years, and in a growing population it is "
-            "too high. Split the group into narrower ages if you can."
+        return Doubt(
+            "wide_open_group",
+            "The open group, {group}, holds much of life, and one rate cannot describe it: the "
+            "classical life table may be off by years, and in a growing population it is too "
+            "high. Split the group into narrower ages if you can.",
+            group=ages.labels[-1],
         )
     if rates is not None:
         surviving = np.exp(-rates @ ages.widths)
@@ -149,13 +180,16 @@ def _last_group(population: Population) -> str | None:
         return None
     if surviving < _MANY_SURVIVORS:
         return None
-    return (
-        f"The ages end at {ages.end:g}, which many outlive, so the rest of life is extrapolated. "
-        f"Add the older ages or, if the last group includes them, write it as {ages.bounds[-2]:g}+."
+    return Doubt(
+        "ends_early",
+        "The ages end at {end:g}, which many outlive, so the rest of life is extrapolated. Add "
+        "the older ages or, if the last group includes them, write it as {last:g}+.",
+        end=ages.end,
+        last=ages.bounds[-2],
     )
 
 
-def _old_age_rate(population: Population) -> str | None:
+def _old_age_rate(population: Population) -> Remark | None:
     deaths, lived = population.deaths, population.person_years
     if deaths is None or lived is None or _OLD not in population.ages.bounds[:-1]:
         return None
@@ -163,13 +197,16 @@ def _old_age_rate(population: Population) -> str | None:
     most = _HIGHEST_OLD_AGE_RATE * lived[old].sum()
     if np.nansum(deaths[old]) <= most + 3 * np.sqrt(most) + 3:
         return None
-    return (
-        f"Over {_HIGHEST_OLD_AGE_RATE:.0%} of those aged {_OLD} and over die each year, which "
-        "hardly any population has seen. If the deaths are those of several years, give --years."
+    return Doubt(
+        "old_age_rate",
+        "Over {rate:.0%} of those aged {age} and over die each year, which hardly any population "
+        "has seen. If the deaths are those of several years, give --years.",
+        rate=_HIGHEST_OLD_AGE_RATE,
+        age=_OLD,
     )
 
 
-def _censuses_swapped(population: Population) -> str | None:
+def _censuses_swapped(population: Population) -> Remark | None:
     start, end, lower = (
         population.population_start,
         population.population_end,
@@ -192,7 +229,8 @@ def _censuses_swapped(population: Population) -> str | None:
     with np.errstate(all="ignore"):
         if not roughness(start, end) > _ROUGHER * roughness(end, start) + 0.01:
             return None
-    return (
+    return Doubt(
+        "censuses_swapped",
         "The cohorts match far better if the second census is taken for the first. Check that "
-        "population_start and population_end are not swapped."
+        "population_start and population_end are not swapped.",
     )

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_le.data.age_groups import Groups, age_groups
-from bayes_le.data.conventions import PERIOD_NOTE, infer_species, settle_last_group, species_note
+from bayes_le.data.conventions import infer_species, settle_last_group, settle_length, species_note
 from bayes_le.data.follow_up import follow_up
 from bayes_le.data.period import Period, parse_period
 from bayes_le.data.regrouping import collapse_columns
-from bayes_le.data.remarks import Conflict, Doubt, Note, Remark
+from bayes_le.data.remarks import SEVERITIES, Note, Remark, by_severity
 from bayes_le.data.validation import (
     BY_AGE,
     FOLLOW_UP,
@@ -32,7 +32,9 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_INFANT_NOTE = "Infant deaths were taken to be the deaths at age 0."
+_INFANT_NOTE = Note("infant_deaths", "Infant deaths were taken to be the deaths at age 0.")
+# The kind of remark that is out of date once this argument is given.
+_SETTLES = {"species": "species", "infant_deaths": "infant_deaths", "years": "period_length"}
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -40,7 +42,8 @@ class Population:
     """What is known of one population over one period. It is checked once and never changes.
 
     `age` is labels (`0`, `1-4`, `85+`), lower bounds or an `AgeGrid`. `deaths`, `births`,
-    `infant_deaths`, `total_deaths` and `net_migration` are totals over the `years` of the period.
+    `infant_deaths`, `total_deaths` and `net_migration` are totals over the `years` of the period,
+    which are by default those that its `dates` span, or else 1.
     NaN in `deaths` is a missing or suppressed cell, and that row of `deaths_bounds` holds its known
     limits, if any. `survivors` are those of a followed cohort of `radix` who outlive the last age.
     Such a cohort may have `censored`, the number last seen alive in each group; `entered`, the
@@ -122,7 +125,7 @@ class Population:
         at_risk: ArrayLike | None = None,
         births: float | None = None,
         infant_deaths: float | None = None,
-        years: float = 1,
+        years: float | None = None,
         survivors: float | None = None,
         radix: float | None = None,
         total_deaths: float | None = None,
@@ -145,7 +148,8 @@ class Population:
     ) -> None:
         given, state = dict(locals()), self.__dict__
         groups = _groups(age)
-        said = [*_remarks(Note, notes), *groups.notes]
+        said = [one for k, severity in SEVERITIES.items() for one in _remarks(severity, given[k])]
+        said += map(Note.of, groups.notes)
         shape = (len(groups.lower),)
         for name in (*BY_AGE, *HEALTH):
             state[name] = None if given[name] is None else checked_array(name, given[name], shape)
@@ -172,8 +176,6 @@ class Population:
             species=species,
             unit=str(unit),
             since_capture=bool(since_capture),
-            warnings=_remarks(Doubt, warnings),
-            conflicts=_remarks(Conflict, conflicts),
             labels={str(name): str(value) for name, value in (labels or {}).items()},
         )
         state["dates"] = _dates(dates, self.period)
@@ -186,7 +188,12 @@ class Population:
         said += validate(self)
         if self.is_followed:
             follow_up(self)  # refuses more leavers than were at risk
-        state["notes"] = _remarks(Note, said)
+        if years is None and self.dates and self.dates.last > self.dates.first:
+            state["years"] = settle_length(self, said)
+        if self.dates:
+            state["dates"] = self.dates.lasting(self.years)
+        for name, remarks in by_severity(said).items():
+            state[name] = tuple(dict.fromkeys(remarks))
 
     @property
     def is_human(self) -> bool:
@@ -207,7 +214,7 @@ class Population:
     @property
     def period(self) -> str | None:
         """The calendar year or years, as typed, if a naming column gives them."""
-        return next((text for name, text in self.labels.items() if column_id(name) == "year"), None)
+        return _year_label(self.labels)
 
     @property
     def mean_population(self) -> Array | None:
@@ -234,6 +241,12 @@ class Population:
         return None if mean is None else mean * self.years
 
     @property
+    def _infants_are_derived(self) -> bool:
+        """Whether `infant_deaths` are simply the deaths at age 0."""
+        first_year = self.deaths is not None and self.ages.bounds[:2] == (0, 1)
+        return first_year and self.infant_deaths == np.asarray(self.deaths)[0]
+
+    @property
     def omega(self) -> float | None:
         """The first age with nobody left; None if an open last group holds anybody."""
         counted = self.mean_population
@@ -247,22 +260,17 @@ class Population:
         arguments["age"] = arguments.pop("ages")
         if unknown := changes.keys() - arguments.keys():
             raise InputError(f"A population has no {min(unknown)}. It has {', '.join(arguments)}.")
-        derived = _INFANT_NOTE in self.notes or (
-            self.deaths is not None and self.mean_population is None
-        )
-        if derived and changes.get("deaths") is not None:
+        if self._infants_are_derived and changes.get("deaths") is not None:
             arguments["infant_deaths"] = None
         if "deaths" in changes:
             arguments["deaths_bounds"] = None
             if "cause_deaths" not in changes:
                 arguments |= {"cause_deaths": None, "causes": ()}
-        stale = ["The species was taken"] if "species" in changes else []
-        if "infant_deaths" in changes:
-            stale.append(_INFANT_NOTE)
-        if "years" in changes:
-            stale.append(PERIOD_NOTE)
-        for kind in ("notes", "warnings"):
-            arguments[kind] = [one for one in arguments[kind] if not one.startswith(tuple(stale))]
+        if _year_label(changes.get("labels") or {}) not in (None, self.period):
+            arguments["dates"] = None
+        stale = [kind for name, kind in _SETTLES.items() if name in changes]
+        for name in SEVERITIES:
+            arguments[name] = [one for one in arguments[name] if one.kind not in stale]
         return Population(**arguments | changes)
 
     def collapse(self, ages: AgeGrid) -> "Population":
@@ -336,7 +344,11 @@ class Population:
 
 
 def _remarks(severity: type[Remark], given: Iterable[str]) -> tuple[Remark, ...]:
-    return tuple(dict.fromkeys(map(severity.of, [given] if isinstance(given, str) else given)))
+    return tuple(map(severity.of, [given] if isinstance(given, str) else given))
+
+
+def _year_label(labels: Mapping[str, Any]) -> str | None:
+    return next((str(v) for name, v in labels.items() if column_id(str(name)) == "year"), None)
 
 
 def _dates(given: Period | str | None, label: str | None) -> Period | None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from bayes_le.data.population import Population
+from bayes_le.data.remarks import Note
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, sex_named
 from bayes_le.errors import InputError
@@ -43,7 +44,7 @@ class Populations(Mapping[Key, Population]):
             self._members[key] = member
         self.failures = dict(failures or {})
         self.order = (*self._members, *self.failures) if order is None else tuple(order)
-        self.notes = tuple(notes)
+        self.notes = tuple(map(Note.of, notes))
         # The files' other columns, in which `io.descriptions` finds regions and covariates.
         self.descriptions: tuple[Any, ...] = ()
 

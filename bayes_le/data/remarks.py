@@ -40,8 +40,17 @@ class Remark(str):
 
     def led_by(self, lead: str, **values: Any) -> Self:
         """The same remark after a few more words, which are a template for these values."""
-        own = self.template if self.values else self.replace("{", "{{").replace("}", "}}")
-        return type(self)(self.kind, lead + own, **self.values, **values)
+        return self._between(lead, "", values)
+
+    def followed_by(self, rest: str, **values: Any) -> Self:
+        """The same remark before a few more words, likewise."""
+        return self._between("", rest, values)
+
+    def _between(self, lead: str, rest: str, values: dict[str, Any]) -> Self:
+        own = self.template
+        if values and not self.values:
+            own = own.replace("{", "{{").replace("}", "}}")
+        return type(self)(self.kind, lead + own + rest, **self.values, **values)
 
     def about(self, name: str) -> Self:
         """The same remark, led by the name of the population that it concerns, if there is one."""

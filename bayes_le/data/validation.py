@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_le.data.period import parse_period
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.vocabulary import sex_named
 from bayes_le.errors import InputError
 
@@ -110,8 +111,8 @@ class AgeGroupError(InputError):
         return type(self), (self.fault, self.index)
 
 
-def validate(population: "Population") -> list[str]:
-    """Refuse impossible numbers. Return a sentence for each oddity that is let through."""
+def validate(population: "Population") -> list[Remark]:
+    """Refuse impossible numbers. Return a note for each oddity that is let through."""
     _check_columns(population)
     _check_values(population)
     _check_totals(population)
@@ -226,7 +227,7 @@ def _check_totals(population: "Population") -> None:
         _refuse(population, name, np.nancumsum(deaths) > alive * (1 + 1e-9), allowed)
 
 
-def _check_exposure(population: "Population") -> list[str]:
+def _check_exposure(population: "Population") -> list[Remark]:
     lived = population._counted_person_years
     if lived is None or population.deaths is None:
         return []
@@ -238,12 +239,16 @@ def _check_exposure(population: "Population") -> list[str]:
     allowed = "nobody is counted at that age. Correct the population, or use wider age groups"
     _refuse(population, "deaths", nobody & (ages.lower < high), allowed)
     return [
-        f"There are deaths and no population at age {_listed(population, nobody)}: "
-        "each of those deaths was given half a unit of time of exposure."
+        Note(
+            "no_exposure",
+            "There are deaths and no population at age {ages}: each of those deaths was given "
+            "half a unit of time of exposure.",
+            ages=_listed(population, nobody),
+        )
     ]
 
 
-def _check_missing(population: "Population") -> list[str]:
+def _check_missing(population: "Population") -> list[Remark]:
     deaths, bounds = population.deaths, population.deaths_bounds
     if deaths is None:
         if bounds is not None:
@@ -257,7 +262,13 @@ def _check_missing(population: "Population") -> list[str]:
     if bounds is not None:
         wrong = missing & ((bounds[:, 0] < 0) | (bounds[:, 0] > bounds[:, 1]))
         _refuse(population, "deaths", wrong, "its bounds must be 0 <= lower <= upper")
-    return [f"Deaths are missing or suppressed, not zero, at age {_listed(population, missing)}."]
+    return [
+        Note(
+            "missing_deaths",
+            "Deaths are missing or suppressed, not zero, at age {ages}.",
+            ages=_listed(population, missing),
+        )
+    ]
 
 
 def _listed(population: "Population", chosen: NDArray[np.bool_]) -> str:

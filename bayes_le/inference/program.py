@@ -12,6 +12,7 @@ import numpy as np
 
 from bayes_le.data import Population
 from bayes_le.data.plausibility import doubts
+from bayes_le.data.remarks import Remark
 from bayes_le.demography.backend import Array
 from bayes_le.inference.distributions import Distribution, LogNormal, Normal, Uniform
 from bayes_le.inference.weights import systematic
@@ -156,16 +157,26 @@ class Program(ABC):
         self.model: Any = model
         self.population = population
         self.coords: dict[str, Any] = {}
-        self.assumptions: list[str] = []
+        self.assumptions: list[Remark] = []
         self.warnings = [*population.warnings, *doubts(population)]
         self.conflicts = list(population.conflicts)
         """Sources that contradict one another. Any of them makes a fit's status other than ok."""
+        self.uses: set[str] = set()
+        """The population's columns that bear on the answer. The user is told of all the others."""
+        self.tests_with: set[str] = set()
+        """Those that bear on it only if a test fails."""
         self.assumes_complete = False
         """Whether the answer takes every death as registered, though nothing has shown that."""
         self.inputs: dict[str, str] = {}
         """For the shares of variance: the input that each variable stands for."""
         self.observed: dict[str, Array] = {}
         """Data that stand in for the population's, by site, when calibrating by simulation."""
+
+    def say(self, *remarks: Remark) -> None:
+        """Add each to the assumptions, the warnings or the conflicts, by its severity."""
+        lists = {"note": self.assumptions, "warning": self.warnings, "conflict": self.conflicts}
+        for remark in remarks:
+            lists[remark.severity].append(remark)
 
     @abstractmethod
     def generate(self, graph: Graph) -> None:

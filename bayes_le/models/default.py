@@ -16,6 +16,7 @@ import numpy as np
 
 from bayes_le.data import Population, Populations
 from bayes_le.data.populations import place_of
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.inference import laplace
 from bayes_le.inference.numpy_graph import trace_at, trace_start
 from bayes_le.inference.options import Options
@@ -68,17 +69,22 @@ class Default(Fitting):
             return _combined(population)
         program = LifeTableProgram(model := _doubt(population).model, population)
         if model != self.model:
-            program.completeness = (
-                f"{found.sentence} The life table was given a range of completeness that allows "
-                f"for that doubt. {_IF_COMPLETE}"
+            program.completeness = Note.of(found.remark).followed_by(
+                " The life table was given a range of completeness that allows for that doubt. "
+                + _IF_COMPLETE
             )
+            program.uses |= found.evidence
             if found.is_contradicted or abs(_doubt(population).shift) > LARGE:
                 program.warnings.insert(0, _warning(population, "The interval allows for that"))
         elif not (found.expectancy or found.is_suspect) and any(
             verdict(other).is_suspect for other in self.other_sexes
         ):
             program.warnings.append(
-                "Deaths are probably missing for the other sex of this place, and so may be here."
+                Doubt(
+                    "other_sex_suspect",
+                    "Deaths are probably missing for the other sex of this place, and so may be "
+                    "here.",
+                )
             )
         return program
 
@@ -97,22 +103,24 @@ def _combined(population: Population) -> Program:
     if found.is_contradicted or abs(_doubt(population).shift) > LARGE:
         program.warnings.insert(0, _warning(population, used))
     elif _needs_combined(population):
-        program.assumptions.insert(0, f"{found.sentence} {used} doubt. {_IF_COMPLETE}")
+        program.assumptions.insert(0, found.remark.followed_by(f" {used} doubt. {_IF_COMPLETE}"))
     else:
-        program.assumptions.insert(0, f"The other sex's register is in doubt. {used}.")
+        program.assumptions.insert(
+            0,
+            Note("other_sex_in_doubt", "The other sex's register is in doubt. {used}.", used=used),
+        )
     return program
 
 
-def _warning(population: Population, done: str) -> str:
+def _warning(population: Population, done: str) -> Remark:
     """Why the answer is not the register's own, and what was `done` about it."""
     found, shift = verdict(population), _doubt(population).shift
     if found.is_contradicted:
-        return f"{found.sentence} {done}."
+        return Doubt.of(found.remark).followed_by(f" {done}.")
     fault, way = ("miss deaths", "below") if shift < 0 else ("hold too many deaths", "above")
-    return (
-        f"The register may {fault}. {found.sentence} {done}, and the answer is {abs(shift):.1f} "
-        f"years {way} the register's own life table. {_IF_COMPLETE}"
-    )
+    rest = f" {done}, and the answer is {{shift:.1f}} years {way} the register's own life table. "
+    led = Doubt.of(found.remark).led_by(f"The register may {fault}. ")
+    return led.followed_by(rest + _IF_COMPLETE, shift=abs(shift))
 
 
 def _from_birth(population: Population) -> bool:

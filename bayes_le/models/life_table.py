@@ -7,7 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.evidence import rates_of
 from bayes_le.data.plausibility import ends_early
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import listed
 from bayes_le.demography import life_table
 from bayes_le.demography.backend import Array, namespace
@@ -40,6 +42,7 @@ from bayes_le.priors.values import Uncertain, check_positive, describe, is_pymc,
 from bayes_le.runs.memory import needing
 
 _BYTES_A_PAIR = 1500  # of age groups, for the dense matrices of the smooth curve
+_AS_STATED = Note("completeness_stated", "Completeness was taken as stated, and was not tested.")
 _SCATTER = Between(0.02, 0.4, 0.95)
 
 
@@ -101,7 +104,7 @@ class LifeTable(Model):
 
 
 class LifeTableProgram(Program):
-    """`completeness` says where a stated one came from; if it is empty, the register is tested."""
+    """`completeness` says where a stated one came from; without it, the register is tested."""
 
     def __init__(self, model: LifeTable, population: Population) -> None:
         super().__init__(model, population)
@@ -126,6 +129,7 @@ class LifeTableProgram(Program):
         self.scatter = _SCATTER if model.overdispersion is True else model.overdispersion
         given_ax = model.ax == "default" and population.ax is not None
         self.ax = population.ax if given_ax else model.ax
+        self.uses = rates_of(population) | ({"ax"} if given_ax else set())
         self.is_extrapolated = model.closure == "default" and ends_early(population)
         self.is_grouped = model.grouping_error and population.is_human
         self._table(np.full(len(ages), 0.1), None)  # refuses an unknown rule before any compiling
@@ -215,19 +219,21 @@ class LifeTableProgram(Program):
         shift, doubt = moved.median, moved.root_mean_square
         self.assumes_complete &= found.expectancy is None or doubt > 2 * NEGLIGIBLE
         self.conflicts += misscaled_surveys(self.population)
+        self.tests_with |= found.evidence
         if found.is_contradicted:
-            self.conflicts.append(
-                f"{found.sentence} This life table takes them as they are, and so is too "
-                f"{'high' if shift < 0 else 'low'}; the combined model allows for that."
+            said = (
+                " This life table takes them as they are, and so is too {way}; the combined model "
+                "allows for that."
             )
+            self.say(found.remark.followed_by(said, way="high" if shift < 0 else "low"))
         elif doubt > max(LARGE, complete.spread):
-            self.warnings.append(
-                f"{found.sentence} This life table takes it as complete, and so may be out by more "
-                "than its interval shows; the combined model allows for that doubt."
+            said = (
+                " This life table takes it as complete, and so may be out by more than its "
+                "interval shows; the combined model allows for that doubt."
             )
+            self.say(Doubt.of(found.remark).followed_by(said))
         else:
-            is_warning = found.is_suspect and not is_impossible
-            (self.warnings if is_warning else self.assumptions).append(found.sentence)
+            self.say(Note.of(found.remark) if is_impossible else found.remark)
 
     def _table(self, mx: Array, grouping: Array | None) -> Array:
         """`grouping` holds draws of `grouping_error`: the closed groups', then the open's."""
@@ -263,7 +269,9 @@ class LifeTableProgram(Program):
         population = self.population
         deaths, exposure = population.deaths, population.person_years
         if deaths is None and exposure is not None and population.mx is not None:
-            self.assumptions.append("Deaths were taken to be mx times exposure.")
+            self.assumptions.append(
+                Note("deaths_from_rates", "Deaths were taken to be mx times exposure.")
+            )
             deaths = population.mx * exposure
         if deaths is None or exposure is None:
             missing = "deaths" if deaths is None else "population or exposure"
@@ -299,7 +307,7 @@ class LifeTableProgram(Program):
             for k, v in ratios.items()
             if is_pymc(v) or v != 1
         ]
-        self.completeness = "Completeness was taken as stated, and was not tested." * bool(said)
+        self.completeness: Remark | None = _AS_STATED if said else None
         self.assumes_complete = self.population.is_human and not any(
             is_pymc(prior) or prior != 1 for prior, _ in self.registration.values()
         )
@@ -309,32 +317,64 @@ class LifeTableProgram(Program):
         closure += " of the corrected rate" * (self.is_corrected and self.population.ages.is_open)
         self.assumptions += [
             (self.law or self.prior).description,
-            f"Counted ÷ true: {'; '.join(said)}."
+            Note("coverage", "Counted ÷ true: {ratios}.", ratios="; ".join(said))
             if said
-            else "Deaths and exposure are taken as complete, with no error but chance.",
-            f"The ax rule is {'as given' if given_ax else model.ax}, and the closure is {closure}.",
+            else Note(
+                "coverage", "Deaths and exposure are taken as complete, with no error but chance."
+            ),
+            Note(
+                "conventions",
+                "The ax rule is {ax}, and the closure is {closure}.",
+                ax="as given" if given_ax else model.ax,
+                closure=closure,
+            ),
         ]
         if self.is_extrapolated:
             allowed = "allows" if self.is_grouped else "does not allow"
             self.assumptions.append(
-                f"Life after age {self.population.ages.end:g} is extrapolated by Kannisto's "
-                f"logistic hazard, and the interval {allowed} for the error of that."
+                Note(
+                    "extrapolated",
+                    "Life after age {end:g} is extrapolated by Kannisto's logistic hazard, and "
+                    "the interval {allowed} for the error of that.",
+                    end=self.population.ages.end,
+                    allowed=allowed,
+                )
             )
         if self.is_corrected:
             wide = listed(labels[is_wide(self.population.ages)].tolist())
             self.assumptions.append(
-                f"Death rates at ages {wide} were corrected for the age structure within the "
-                "group, as learned from national populations, and the interval allows for the "
-                "error that remains. For the classical figure, use the life-table command or "
-                "--closure constant-hazard."
+                Note(
+                    "grouping",
+                    "Death rates at ages {ages} were corrected for the age structure within the "
+                    "group, as learned from national populations, and the interval allows for the "
+                    "error that remains. For the classical figure, use the life-table command or "
+                    "--closure constant-hazard.",
+                    ages=wide,
+                )
             )
         elif self.is_grouped:
-            self.assumptions.append("The interval allows for the error of grouping ages.")
+            self.assumptions.append(
+                Note("grouping", "The interval allows for the error of grouping ages.")
+            )
         if self.scatter is not False:
-            self.assumptions.append(f"Overdispersion is {describe(self.scatter)}.")
+            self.assumptions.append(
+                Note("overdispersion", "Overdispersion is {prior}.", prior=describe(self.scatter))
+            )
         if self.censored.any():
             ages = ", ".join(labels[self.censored])
-            self.assumptions.append(f"Deaths at ages {ages} are known only to lie within limits.")
+            self.assumptions.append(
+                Note(
+                    "suppressed",
+                    "Deaths at ages {ages} are known only to lie within limits.",
+                    ages=ages,
+                )
+            )
         if (unseen := ~self.seen & ~self.censored).any():
             ages = ", ".join(labels[unseen])
-            self.assumptions.append(f"Ages {ages} have no data; their rates follow from the rest.")
+            self.assumptions.append(
+                Note(
+                    "no_data",
+                    "Ages {ages} have no data; their rates follow from the rest.",
+                    ages=ages,
+                )
+            )

@@ -9,6 +9,8 @@ import numpy as np
 
 from bayes_le.classical import rao_carey
 from bayes_le.data import Population
+from bayes_le.data.evidence import censuses_of
+from bayes_le.data.remarks import Doubt, Note
 from bayes_le.demography import DEFAULT_OMEGA, rao_carey_e0, rao_carey_form
 from bayes_le.demography.backend import Array
 from bayes_le.errors import BayesLEWarning, InputError
@@ -18,7 +20,12 @@ from bayes_le.models.components.births import Births
 from bayes_le.models.components.counts import OBSERVATIONS, AgeCounts, stated
 from bayes_le.priors import Measurement, Unknown
 from bayes_le.priors.values import Uncertain, check_positive
-from bayes_le.views.wording import FORMULA_ONLY, FORMULA_ONLY_FOR_OTHERS
+
+_FORMULA_ONLY = (
+    "This is the value of the Rao–Carey formula, which is life expectancy only in a stationary "
+    "population. Its interval covers errors in the inputs, not the formula's own error, which "
+    "{size}: `compare` measures that."
+)
 
 
 @dataclass(frozen=True)
@@ -75,16 +82,26 @@ class _RaoCareyProgram(Program):
         self._formula(population.mean_population, 1.0, 0.0, self.omega)
 
         self.coords = {"age": population.ages.lower, **self.counts.coords}
-        self.warnings.append(FORMULA_ONLY if population.is_human else FORMULA_ONLY_FOR_OTHERS)
+        size = "is often decades" if population.is_human else "can be half a lifetime"
+        self.warnings.append(Doubt("formula_only", _FORMULA_ONLY, size=size))
+        self.uses = {*censuses_of(population), "years", "infant_deaths"}
+        self.uses |= {"births"} if self.births.prior is None else set()
+        self.tests_with = set() if isinstance(model.births, Unknown) else {"births"}
         self.conflicts += self.births.conflicts()
         ratios = [*self.births.ratios, "coverage", *["infant_coverage"] * self.counts.has_infants]
         unknown = " The last age leaves the parity unknown; both are given." * self.both_parities
         self.assumptions += [
-            f"Equation {self.equation}, {self.omega} ω.{unknown}",
+            Note(
+                "equation",
+                "Equation {equation}, {omega} ω.{unknown}",
+                equation=self.equation,
+                omega=self.omega,
+                unknown=unknown,
+            ),
             *self.births.assumptions,
             *stated(model.measurement, *ratios),
-            *self.counts.assumptions,
         ]
+        self.say(*self.counts.remarks)
         self.inputs = {
             "births": "births",
             "infant_deaths": "infant deaths",
@@ -110,7 +127,9 @@ class _RaoCareyProgram(Program):
         typical = self.population.replace(**medians)
         with warnings.catch_warnings(action="ignore", category=BayesLEWarning):
             formula = rao_carey(typical, omega=self.omega, equation=self.equation)
-        self.warnings += formula.attrs["warnings"]
+        # The program has said what the data themselves give reason for, and what it did not use.
+        said = {one.kind for one in self.warnings + self.conflicts} | {"unused"}
+        self.warnings += [one for one in formula.attrs["warnings"] if one.kind not in said]
 
     def _formula(self, counts: Array, births: Array, infant_deaths: Array, omega: str) -> Array:
         years, ages = self.population.years, self.population.ages

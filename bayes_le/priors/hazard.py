@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.demography.ages import AgeGrid
 
 Floats = NDArray[np.float64]
@@ -24,7 +25,7 @@ class HazardPrior(NamedTuple):
     mean: Floats
     cholesky: Floats
     whitener: Floats
-    description: str
+    description: Remark
 
 
 @lru_cache(maxsize=64)
@@ -36,10 +37,14 @@ def hazard_prior(ages: AgeGrid, sex: str, human: bool, span: float | None = None
         mean, covariance = log_rate_prior(ages, sex)
         covariance = covariance + _HUMAN_ROUGHNESS**2 * np.eye(len(ages))
         who = "both sexes" if sex == "total" else f"{sex}s"
-        description = f"Death rates have a prior learned from human life tables ({who})."
+        description = Note(
+            "prior", "Death rates have a prior learned from human life tables ({who}).", who=who
+        )
     else:
         mean, covariance = generic_log_rate_prior(ages, span)
-        description = "Death rates have a generic smooth prior that assumes no particular species."
+        description = Note(
+            "prior", "Death rates have a generic smooth prior that assumes no particular species."
+        )
     return _prior(mean, covariance, description)
 
 
@@ -79,7 +84,7 @@ def at_knots(prior: HazardPrior, knots: NDArray[np.intp]) -> tuple[HazardPrior, 
     return fewer, fewer.whitener.T @ fewer.whitener @ across
 
 
-def _prior(mean: Floats, covariance: Floats, description: str) -> HazardPrior:
+def _prior(mean: Floats, covariance: Floats, description: Remark) -> HazardPrior:
     cholesky = np.linalg.cholesky(covariance).astype(np.float64)
     return HazardPrior(mean, cholesky, np.linalg.inv(cholesky).astype(np.float64), description)
 

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_le.data import Populations
+from bayes_le.data.remarks import Remark
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.inference.program import ModelLabels
@@ -33,8 +34,8 @@ class BatchRecord:
     kind: str
     settings: list[dict[str, Any]]
     options: dict[str, Any]
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    assumptions: tuple[Remark, ...] = ()
+    warnings: tuple[Remark, ...] = ()
     pool: str | None = None
     scales: list[dict[str, Any]] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=package_versions)
@@ -99,12 +100,12 @@ class Batch(Contrasts):
         return f"{wrong:,} of {len(self):,} populations are not ok" if wrong else "ok"
 
     @property
-    def assumptions(self) -> tuple[str, ...]:
+    def assumptions(self) -> tuple[Remark, ...]:
         """Everything that was assumed for the user, and for which populations if not for all."""
         return self._record.assumptions
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Remark, ...]:
         """Every reason for doubt, likewise. Each row has its own in the column `warnings`."""
         return self._record.warnings
 

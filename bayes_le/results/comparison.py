@@ -10,14 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from bayes_le.data import Population
+from bayes_le.data.evidence import SHARES, account, given_columns, left_out
 from bayes_le.data.plausibility import doubts
+from bayes_le.data.remarks import Remark, by_severity
 from bayes_le.demography.backend import Array
 from bayes_le.inference.program import ModelLabels
 from bayes_le.inference.summaries import interval_columns, summarise
 from bayes_le.results import storage
 from bayes_le.results.base import Result
 from bayes_le.results.fit import Fit, flat_draws
-from bayes_le.views.wording import FORMULA_ONLY, FORMULA_ONLY_FOR_OTHERS
 
 QUANTITIES = ("rao_carey", "life_table", "error", "census", "arithmetic", "growth", "rest")
 
@@ -40,7 +41,7 @@ class Comparison(Result):
         fits: Mapping[str, Fit],
         posterior: xr.Dataset,
         tolerance: float,
-        notes: tuple[str, ...] = (),
+        notes: tuple[Remark, ...] = (),
     ) -> None:
         self.fits, self.posterior, self.tolerance = dict(fits), posterior, tolerance
         self._notes, self._options = notes, self.fits["rao_carey"]._options
@@ -57,19 +58,17 @@ class Comparison(Result):
         return "; ".join(wrong) or "ok"
 
     @property
-    def assumptions(self) -> tuple[str, ...]:
+    def assumptions(self) -> tuple[Remark, ...]:
         """Everything that was assumed for the user."""
         shared = self.population.notes
-        return (*shared, *self._notes, *self._by_model("assumptions", shared))
+        idle = self._unused()["notes"]
+        return (*shared, *self._notes, *self._by_model("assumptions", shared), *idle)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Remark, ...]:
         """Every reason for doubt."""
         shared = (*self.population.conflicts, *self.population.warnings, *doubts(self.population))
-        return (
-            *shared,
-            *self._by_model("warnings", skip=(FORMULA_ONLY, FORMULA_ONLY_FOR_OTHERS, *shared)),
-        )
+        return (*shared, *self._by_model("warnings", shared), *self._unused()["warnings"])
 
     def draws(self, name: str = "error") -> Array:
         """One quantity's draws."""
@@ -87,7 +86,8 @@ class Comparison(Result):
 
     def to_frame(self, level: float | None = None) -> pd.DataFrame:
         """One row, with the naming columns first. What could not be computed is NaN."""
-        return pd.DataFrame([self.population.labels | self._row(level)])
+        row = self._row(level) | {"warnings": " ".join(self.warnings)}
+        return pd.DataFrame([self.population.labels | row])
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write one netCDF file, which `bayes_le.load` opens."""
@@ -113,13 +113,21 @@ class Comparison(Result):
             "status": self.status,
         }
 
-    def _by_model(self, attribute: str, skip: tuple[str, ...] = ()) -> tuple[str, ...]:
+    def _by_model(self, attribute: str, shared: tuple[Remark, ...]) -> tuple[Remark, ...]:
         return tuple(
-            f"{fit.model}: {sentence}"
+            one.led_by("{fit}: ", fit=fit.model)
             for fit in self.fits.values()
-            for sentence in getattr(fit, attribute)
-            if sentence not in skip
+            for one in getattr(fit, attribute)
+            if one not in shared and one.kind != "formula_only" and not left_out([one])
         )
+
+    def _unused(self) -> dict[str, list[Remark]]:
+        """What one fit leaves out, another may use."""
+        said = [(*fit.warnings, *fit.assumptions) for fit in self.fits.values()]
+        idle = set.intersection(*map(left_out, said)) | set(SHARES)
+        uses = set(given_columns(self.population)) - idle
+        tested = left_out(one for some in said for one in some if one.kind == "only_tested")
+        return by_severity(account(self.population, "the comparison", uses, tested))
 
     @classmethod
     def _from_stored(

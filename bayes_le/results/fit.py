@@ -14,6 +14,7 @@ import xarray as xr
 
 from bayes_le._version import __version__
 from bayes_le.data import Population
+from bayes_le.data.remarks import Conflict, Remark
 from bayes_le.demography import Columns
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
@@ -46,9 +47,9 @@ class Record:
     settings: dict[str, Any]
     options: dict[str, Any]
     diagnostics: Diagnostics
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    conflicts: tuple[str, ...] = ()
+    assumptions: tuple[Remark, ...] = ()
+    warnings: tuple[Remark, ...] = ()
+    conflicts: tuple[Remark, ...] = ()
     inputs: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=package_versions)
     labels: ModelLabels = field(default_factory=ModelLabels)
@@ -64,9 +65,12 @@ class Record:
         return "; ".join(problems) or "ok"
 
     @property
-    def cautions(self) -> tuple[str, ...]:
+    def cautions(self) -> tuple[Remark, ...]:
         """Failed checks with their remedies, then conflicts, then warnings."""
-        failures = (f"Check failed: {f.problem}. {f.remedy}" for f in self.diagnostics.failures)
+        said = "Check failed: {problem}. {remedy}"
+        failures = (
+            Conflict("failed_check", said, **f._asdict()) for f in self.diagnostics.failures
+        )
         return (*failures, *self.conflicts, *self.warnings)
 
     def to_dict(self) -> dict[str, Any]:
@@ -120,12 +124,12 @@ class Fit(Result):
         return self._record.status
 
     @property
-    def assumptions(self) -> tuple[str, ...]:
+    def assumptions(self) -> tuple[Remark, ...]:
         """Everything that was assumed for the user, in reading the data and in the model."""
         return self._record.assumptions
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Remark, ...]:
         """Every reason for doubt: failed checks with their remedies, conflicts, and the rest."""
         return self._record.cautions
 
@@ -205,10 +209,10 @@ class Fit(Result):
         return pd.Series(shares, name="share", dtype=float).rename_axis("input")
 
     def to_frame(self, level: float | None = None) -> pd.DataFrame:
-        """One row: the naming columns, each estimate's interval, `model`, `method`, `status`."""
+        """One row: the naming columns, the estimates, `model`, `method`, `status`, `warnings`."""
         draws = {name: self.draws(name) for name in ("e0", *self._record.estimates)}
         row = estimate_row(draws, self._record, self._level(level))
-        return pd.DataFrame([self.population.labels | row])
+        return pd.DataFrame([self.population.labels | row | {"warnings": " ".join(self.warnings)}])
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write one netCDF file, which `bayes_le.load` opens."""

@@ -1,12 +1,12 @@
 """The file format: one netCDF file with a group for each Dataset, and JSON in its attributes."""
 
 import io
-import json
 import os
 import sys
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +14,14 @@ import numpy as np
 import xarray as xr
 
 from bayes_le._files import atomic_path
-from bayes_le.data import Population, Populations
+from bayes_le.data import Population, Populations, migration
+from bayes_le.data.period import Period
+from bayes_le.data.remarks import from_json, to_json
 from bayes_le.demography import AgeGrid
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Stored(NamedTuple):
@@ -41,7 +43,7 @@ def write(path: str | os.PathLike[str], stored: Stored) -> Path:
     tree.attrs = {
         "bayes_le_format": FORMAT_VERSION,
         "bayes_le_kind": stored.kind,
-        "bayes_le_record": json.dumps(stored.record),
+        "bayes_le_record": to_json(stored.record),
     }
     # In memory first, since HDF5 crashes the process when a disk fills under it.
     image = io.BytesIO()
@@ -73,7 +75,11 @@ def read(path: str | os.PathLike[str]) -> Stored:
             f"{path} has format {attributes['bayes_le_format']}, and this version of bayes_le "
             f"reads up to {FORMAT_VERSION}. Upgrade bayes_le."
         )
-    return Stored(attributes["bayes_le_kind"], json.loads(attributes["bayes_le_record"]), groups)
+    record = from_json(attributes["bayes_le_record"])
+    if attributes["bayes_le_format"] == 1:
+        statuses = groups["rows"]["status"].to_numpy() if "rows" in groups else ()
+        record = migration.upgraded(record, statuses)
+    return Stored(attributes["bayes_le_kind"], record, groups)
 
 
 def flattened(population: Population) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -81,8 +87,9 @@ def flattened(population: Population) -> tuple[dict[str, Any], dict[str, Array]]
     arrays = {"age_bounds": np.array(population.ages.bounds)}
     arrays |= {name: values.ravel() for name, values in population._columns().items()}
     words = {k: getattr(population, k) for k in ("sex", "species", "unit", "labels", "notes")}
-    optional = ("warnings", "conflicts", "causes")
+    optional = ("warnings", "conflicts", "causes", "since_capture")
     words |= {k: said for k in optional if (said := getattr(population, k))}
+    words |= {"dates": astuple(population.dates)} if population.dates else {}
     return words | population._scalars(), arrays
 
 
@@ -114,9 +121,9 @@ def unpack(described: Mapping[str, Any], data: xr.Dataset) -> Populations:
         bounds = arrays.pop("age_bounds")
         for name in arrays.keys() & {"deaths_bounds", "cause_deaths"}:
             arrays[name] = arrays[name].reshape(len(bounds) - 1, -1)
-        members.append(
-            Population(age=AgeGrid(bounds[:-1], bounds[-1]), **arrays, **member["facts"])
-        )
+        facts = member["facts"]
+        dates = {"dates": Period(*facts["dates"])} if isinstance(facts.get("dates"), list) else {}
+        members.append(Population(age=AgeGrid(bounds[:-1], bounds[-1]), **arrays, **facts | dates))
     return Populations(
         members,
         by=described["by"],

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_le.data import Population, Populations
+from bayes_le.data.merging import gathered
 from bayes_le.data.populations import Key, place_of
 from bayes_le.errors import InputError
 from bayes_le.inference.options import Options
@@ -18,7 +19,6 @@ from bayes_le.results.comparison import QUANTITIES
 from bayes_le.runs import memory
 from bayes_le.runs.loop import Placement, answer_tasks
 from bayes_le.runs.tasks import KEPT_DRAWS, Answer, Job, PopulationTask, recorded_options
-from bayes_le.views.messages import gathered
 
 Whole = TypeVar("Whole")
 

@@ -1,7 +1,6 @@
 """Finished answers on disk, so that a killed run resumes. SQLite makes each write whole or none."""
 
 import io
-import json
 import os
 import sqlite3
 import sys
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bayes_le.data.remarks import from_json, to_json
 from bayes_le.errors import InputError
 from bayes_le.inference.program import ModelLabels
 from bayes_le.runs.tasks import Answer
@@ -79,7 +79,7 @@ class Checkpoint:
 
 
 def _restored(text: str, arrays: bytes) -> Answer:
-    words, stream = json.loads(text), io.BytesIO(arrays)
+    words, stream = from_json(text), io.BytesIO(arrays)
     for part in _ARRAYS:
         words[part] = {name: np.lib.format.read_array(stream) for name in words[part]}
     words["labels"] = {k: ModelLabels(**v) for k, v in words.get("labels", {}).items()}
@@ -93,4 +93,4 @@ def _stored(answer: Answer) -> tuple[str, bytes]:
         for values in words[part].values():
             np.lib.format.write_array(stream, values, allow_pickle=False)
         words[part] = list(words[part])
-    return json.dumps(words, default=vars), stream.getvalue()
+    return to_json(words), stream.getvalue()

@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from bayes_le.data import Population
+from bayes_le.data.evidence import SHARES, account
+from bayes_le.data.remarks import by_severity
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.inference.diagnostics import diagnostic_columns
@@ -91,13 +93,17 @@ def record_of(posterior: Posterior, options: Options) -> Record:
     """What was done, assumed and noticed."""
     program = posterior.program
     labels = labels_of(type(program.model))
+    method = f"the {program.model.name} model"
+    idle = by_severity(
+        account(program.population, method, {*program.uses, *SHARES}, program.tests_with)
+    )
     return Record(
         model=program.model.name,
         settings=to_dict(program.model),
         options=recorded_options(options),
         diagnostics=posterior.diagnostics,
-        assumptions=(*program.population.notes, *program.assumptions),
-        warnings=tuple(program.warnings),
+        assumptions=(*program.population.notes, *program.assumptions, *idle["notes"]),
+        warnings=(*program.warnings, *idle["warnings"]),
         conflicts=tuple(program.conflicts),
         inputs=program.inputs,
         labels=labels,

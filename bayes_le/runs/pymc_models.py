@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayes_le.data import Population, Populations
 from bayes_le.data.plausibility import is_out_of_range, out_of_range
+from bayes_le.data.remarks import Conflict, Doubt, Note, Remark
 from bayes_le.data.validation import listed
 from bayes_le.demography import life_table
 from bayes_le.demography.backend import Array
@@ -30,9 +31,11 @@ from bayes_le.runs.tasks import Answer, kept, recorded_options
 NAME = "custom"
 LABELS = ModelLabels("The model is your own, so nothing here can vouch for its assumptions.")
 _MOST_INPUTS = 8  # Shapley shares cost 2^n regressions
-_COMPILED_AGAIN = (
+_OWN_DATA = Note("own_data", "The model is your own, and uses only the data that you put in it.")
+_COMPILED_AGAIN = Note(
+    "compiled_again",
     "The observations are not pm.Data, so the model was compiled again for each population. As "
-    "pm.Data, with whatever else differs between populations, they would need it only once."
+    "pm.Data, with whatever else differs between populations, they would need it only once.",
 )
 
 
@@ -133,7 +136,7 @@ def _shape(model: Any, name: str) -> tuple[int, ...]:
     return tuple(model[name].shape.eval(mode="FAST_COMPILE").tolist())
 
 
-def _population_dimension(model: Any, populations: Populations) -> tuple[str, list[int], str]:
+def _population_dimension(model: Any, populations: Populations) -> tuple[str, list[int], Remark]:
     """The dimension's name, each population's place along it, and how they were matched."""
     name = "e0" if "e0" in model.named_vars else "mx"
     shape, count = _shape(model, name), len(populations)
@@ -156,14 +159,22 @@ def _population_dimension(model: Any, populations: Populations) -> tuple[str, li
     for names in ([" ".join(key) for key in populations], [p.name for p in populations.values()]):
         if sorted(names) == sorted(texts):
             places = {text: place for place, text in enumerate(texts)}
-            remark = f"One model describes all the populations, which were found in {dim} by name."
+            remark = Note(
+                "joint_model",
+                "One model describes all the populations, which were found in {dim} by name.",
+                dim=dim,
+            )
             return dim, [places[one] for one in names], remark
     if list(labels) != list(range(count)):
         raise InputError(
             f"The labels of the model's {dim} ({listed(texts, 3)}) are not the populations' names "
             f"({listed(names, 3)}). Use coords={{{dim!r}: [p.name for p in data.values()]}}."
         )
-    remark = f"One model describes all the populations, taken to lie along {dim} in their order."
+    remark = Note(
+        "joint_model",
+        "One model describes all the populations, taken to lie along {dim} in their order.",
+        dim=dim,
+    )
     return dim, list(range(count)), remark
 
 
@@ -210,10 +221,15 @@ def _estimated(
     further = Estimator([population], options).estimates(0, values, _ages(posterior))
     conflicts = population.conflicts
     if not np.isfinite(values["e0"]).all() or ("mx" in values and (values["mx"] < 0).any()):
-        conflicts += ("Some draws have a negative death rate, or an e0 that is not finite.",)
+        conflicts += (
+            Conflict(
+                "impossible_draws",
+                "Some draws have a negative death rate, or an e0 that is not finite.",
+            ),
+        )
     record = replace(
         record,
-        assumptions=(*population.notes, *record.assumptions),
+        assumptions=(*population.notes, *record.assumptions, _OWN_DATA),
         warnings=(*population.warnings, *_doubts(population, posterior)),
         conflicts=conflicts,
     )
@@ -252,14 +268,21 @@ def _table(mx: Array, population: Population) -> Any:
     return life_table(mx, population.ages, sex=sex, human=human, radix=RADIX)
 
 
-def _doubts(population: Population, posterior: Mapping[Any, xr.DataArray]) -> list[str]:
+def _doubts(population: Population, posterior: Mapping[Any, xr.DataArray]) -> list[Remark]:
     """A hazard that does not fit gives a narrow interval, and no check of the sampler sees it."""
     if "ex" not in posterior:
         return []
     low, e0, high = np.quantile(posterior["e0"], [0.005, 0.5, 0.995])
     found = [out_of_range(e0)] * is_out_of_range(population, e0)
     if not low <= (tabled := float(np.median(posterior["ex"][..., 0]))) <= high:
-        found.append(f"The model's own e0 is {e0:.2f}, but its life table gives {tabled:.2f}.")
+        found.append(
+            Doubt(
+                "own_e0",
+                "The model's own e0 is {e0:.2f}, but its life table gives {tabled:.2f}.",
+                e0=e0,
+                tabled=tabled,
+            )
+        )
     deaths, lived = population.deaths, population.person_years
     if deaths is None or lived is None or not (np.isfinite(deaths).all() and (lived > 0).all()):
         return found
@@ -268,8 +291,13 @@ def _doubts(population: Population, posterior: Mapping[Any, xr.DataArray]) -> li
     shortest, longest = _table(counts / lived, population).ex[..., 0]
     if high < np.quantile(shortest, 0.005) or low > np.quantile(longest, 0.995):
         found.append(
-            f"The model's e0, {e0:.1f}, is farther than chance allows from that of the deaths and "
-            f"exposure themselves, {_table(deaths / lived, population).ex[0]:.1f}. Unless it is "
-            "meant to correct them, it does not fit, and its interval is too narrow."
+            Doubt(
+                "own_model_misfit",
+                "The model's e0, {e0:.1f}, is farther than chance allows from that of the deaths "
+                "and exposure themselves, {observed:.1f}. Unless it is meant to correct them, it "
+                "does not fit, and its interval is too narrow.",
+                e0=e0,
+                observed=_table(deaths / lived, population).ex[0],
+            )
         )
     return found

@@ -15,6 +15,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Remark
 from bayes_le.demography.backend import Array
 from bayes_le.errors import BayesLEError
 from bayes_le.inference.options import Options
@@ -41,8 +42,8 @@ class Answer:
     row: dict[str, Any]
     draws: dict[str, Array] = field(default_factory=dict)
     settings: Sequence[dict[str, Any]] = ()
-    assumptions: Sequence[str] = ()
-    warnings: Sequence[str] = ()
+    assumptions: Sequence[Remark] = ()
+    warnings: Sequence[Remark] = ()
     labels: dict[str, ModelLabels] = field(default_factory=dict)
     estimates: dict[str, str] = field(default_factory=dict)
     table: dict[str, Array] = field(default_factory=dict)

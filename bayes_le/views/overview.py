@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayes_le.data.period import parse_period, parse_periods
 from bayes_le.data.vocabulary import column_id
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
@@ -138,7 +139,7 @@ class Overview:
         periods = set(self.keys[self.year][rows] if self.year else map(wording.dates_of, members))
         if len(periods) == 1:
             return str(periods.pop())
-        years = [year for one in periods for year in wording.years_of(one) or ()]
+        years = [year for one in parse_periods(periods).values() for year in (one.first, one.last)]
         return f"{min(years)}–{max(years)}" if years else ""
 
     def life_tables(self, level: float | None = None) -> pd.DataFrame | None:
@@ -166,7 +167,7 @@ class Overview:
 def _year_column(keys: pd.DataFrame) -> str | None:
     years = [name for name in keys if column_id(name) == "year"]
     others = [name for name in keys if re.search("period|time|date", name, re.IGNORECASE)]
-    dated = [name for name in others if all(map(wording.years_of, keys[name].unique()))]
+    dated = [name for name in others if all(map(parse_period, keys[name].unique()))]
     return next(iter(years + dated), None)
 
 

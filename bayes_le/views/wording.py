@@ -19,12 +19,6 @@ if TYPE_CHECKING:
     from bayes_le.results.fit import Fit
 
 FORMULA = "Rao–Carey formula"
-FORMULA_ONLY = (
-    "This is the value of the Rao–Carey formula, which is life expectancy only in a stationary "
-    "population. Its interval covers errors in the inputs, not the formula's own error, which is "
-    "often decades: `compare` measures that."
-)
-FORMULA_ONLY_FOR_OTHERS = FORMULA_ONLY.replace("is often decades", "can be half a lifetime")
 ESTIMATES = {"life_table": "Life table", "census": "Census model", "rao_carey": FORMULA}
 CAUSES = {"arithmetic": "Arithmetic", "growth": "Growth", "rest": "Migration and miscounting"}
 LIFE_TABLE_COLUMNS = (
@@ -36,9 +30,6 @@ OWN_MEDIANS = "Each figure is its own median, so the columns need not add up exa
 MIXED_UNITS = "units of age"
 PAPER_BIRTHS = Between(90e6, 100e6)
 _MOST_DECIMALS = 6
-_YEARS = re.compile(r"\s*(\d{4}|\d{1,3}$)(?:\.0+)?(?: ?(?:[-–:/]|to) ?(\d{4}|\d\d))?(?![-/]?\d)")
-# What the readers note of a period that no naming column holds.
-_DATED = re.compile(r"The years (\d+) to (\d+) were taken as one|The data are for (\d[-–\d]*)")
 _SEXES = {"female": "females", "male": "males", "total": "both sexes"}
 
 
@@ -128,19 +119,7 @@ def sex_in_words(sex: str) -> str:
 
 def dates_of(population: Population) -> str:
     """`2010–2014`, if the data say which period they are for."""
-    for name, value in population.labels.items():
-        if column_id(name) == "year":
-            return value
-    found = next(filter(None, map(_DATED.match, population.notes)), None)
-    return "–".join(filter(None, found.groups())).replace("-", "–") if found else ""
-
-
-def years_of(text: str) -> tuple[int, int] | None:
-    """The first and last year of `2010`, `2010-2014` or `2010/12`."""
-    if (found := _YEARS.match(text)) is None:
-        return None
-    first, last = int(found[1]), found[2] or found[1]
-    return first, first + (int(last) - first) % 10 ** len(last)
+    return population.period or str(population.dates or "").replace("-", "–")
 
 
 def expectancy(model: str, first_age: float) -> str:

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from bayes_le.data.age_groups import Groups
-from bayes_le.data.conventions import OLDEST_HUMAN, PERIOD_NOTE
+from bayes_le.data.conventions import OLDEST_HUMAN, takes_a_length
 from bayes_le.data.population import Population
+from bayes_le.data.remarks import Note
 from bayes_le.data.validation import SCALARS, AgeGroupError
 from bayes_le.data.vocabulary import column_id
 from bayes_le.errors import InputError
-from bayes_le.io.dates import parse_span
 from bayes_le.io.headings import CHECKS, POPULATIONS
 from bayes_le.io.populations.extracts import Extract
 from bayes_le.io.populations.life_tables import own_figures, reconcile
-from bayes_le.io.remarks import Doubt, Question, sorted_remarks
+from bayes_le.io.remarks import Question, sorted_remarks
 from bayes_le.io.tidy.checks import are_survivors
 
 _PER = "If it is per 1,000 or per 100,000, say so with --per."
@@ -115,23 +115,10 @@ def remarks(groups: Groups, years: str | None, arguments: Collection[str]) -> li
     notes = []
     if groups.lower[0] > 0:
         notes.append(f"The ages begin at {groups.lower[0]:g}, not at birth.")
-    events = {"deaths", "births", "infant_deaths", "total_deaths"} & set(arguments)
-    counts = {"population", "population_start"} & set(arguments)
-    if "years" in arguments or "exposure" in arguments:
-        return notes
-    if not ((events and counts) or "population_start" in counts):
-        return notes
-    span = parse_span(years or "")
-    if span and span[0] < span[1]:
-        notes.append(
-            Doubt(
-                f"{PERIOD_NOTE}, though it spans several years. That is right if the population is "
-                "added over the years, or the deaths are one year's; if not, give --years."
-            )
+    if years is None and "years" not in arguments and takes_a_length(arguments):
+        said = (
+            "The period's length was taken to be 1; if it is longer, give --years, unless the "
+            "population is added over the years too."
         )
-    elif years is None:
-        notes.append(
-            f"{PERIOD_NOTE}; if it is longer, give --years, unless the population is added over "
-            "the years too."
-        )
+        notes.append(Note("period_length", said))
     return notes

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Doubt
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.inference.program import Graph
@@ -39,8 +40,6 @@ class OtherSpeciesProgram(CensusProgram):
         self.cells, self.survival = cells_of(ages), Survival(ages, population.sex)
         self.counts = [spread_others(counts, ages) for counts in reported_counts(self)]
         self.births = reported_births(self) if ages.bounds[0] == 0 else None
-        if self.births is None and (population.infant_deaths or population.births):
-            self.assumptions.append("Births and infant deaths need each other, and ages from 0.")
         self.age = middles(self.cells) - ages.bounds[0]
         self.mean_age = float(np.average(self.age, weights=self.mean_count().counts))
         prior = hazard_prior(ages, population.sex, human=False)
@@ -104,7 +103,11 @@ class OtherSpeciesProgram(CensusProgram):
         )
         self.coords["counted_age"] = self.groups[:-1]
         self.warnings.append(
-            "One count cannot tell mortality from growth. The population was taken to have grown "
-            f"or shrunk steadily, by about {_GROWTH / self.mean_age:.1%} in a unit of time; a "
-            "second count would replace that guess."
+            Doubt(
+                "one_count",
+                "One count cannot tell mortality from growth. The population was taken to have "
+                "grown or shrunk steadily, by about {growth:.1%} in a unit of time; a second "
+                "count would replace that guess.",
+                growth=_GROWTH / self.mean_age,
+            )
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Conflict, Doubt, Note, Remark
 from bayes_le.demography import AgeGrid, infant_rate, infants_implied
 from bayes_le.demography.backend import sum_above
 from bayes_le.demography.heaping import myers, whipple
@@ -20,7 +21,7 @@ from bayes_le.models.census.miscounting import is_stated
 from bayes_le.models.census.program import CensusProgram
 from bayes_le.models.census.reported import Births, reported_births, reported_counts
 from bayes_le.models.census.survival import Survival
-from bayes_le.models.census.totals import Registered, infant_deaths
+from bayes_le.models.census.totals import Registered, drift, infant_deaths
 from bayes_le.models.components.counts import AgeCounts
 from bayes_le.priors.census import CensusCoefficients
 from bayes_le.priors.gaussians import Floats
@@ -55,19 +56,29 @@ class PeopleProgram(CensusProgram, Multimodal):
         self._set_prior(heaping)
         self.survival = Survival.of_people(np.exp(self.guess), population.sex)
         if model.coefficients is not None:
-            self.assumptions.append("The learned priors are the user's own.")
+            self.assumptions.append(Note("own_priors", "The learned priors are the user's own."))
         if heaping:
             self.assumptions.append(self._heaping_note())
         if len(self.counts) == 2:
             self._follow_cohorts(years, heaping)
         if (size := self.mean_count().counts.sum()) < _FEW_PEOPLE:
             self.warnings.append(
-                f"With about {size:.0f} people, the interval is outside the range that was tested, "
-                f"{_FEW_PEOPLE:,} and more. If the counts are in thousands, multiply them out."
+                Doubt(
+                    "few_people",
+                    "With about {size:.0f} people, the interval is outside the range that was "
+                    "tested, {least:,} and more. If the counts are in thousands, multiply them "
+                    "out.",
+                    size=size,
+                    least=_FEW_PEOPLE,
+                )
             )
         if ages.bounds[0] > 0:
             self.assumptions.append(
-                f"Nobody under {ages.bounds[0]:g} was counted, but e0 is life expectancy at birth."
+                Note(
+                    "no_children",
+                    "Nobody under {age:g} was counted, but e0 is life expectancy at birth.",
+                    age=ages.bounds[0],
+                )
             )
         self.finish()
         if self.deaths:
@@ -81,10 +92,6 @@ class PeopleProgram(CensusProgram, Multimodal):
         population, births = self.population, reported_births(self)
         self.births_are_stated = births is not None
         if population.ages.bounds[0] > 0:
-            if births is None and population.infant_deaths is not None:
-                self.assumptions.append(
-                    "Infant deaths were not used: they need births or children."
-                )
             return births
         counts = self.mean_count()
         lost = -infants_implied(0, population.infant_deaths or 0, 0.2)
@@ -100,17 +107,29 @@ class PeopleProgram(CensusProgram, Multimodal):
             )
         )
         if births is None:
-            self.assumptions.append(f"Births were inferred from the young, to within {error:.0%}.")
+            self.assumptions.append(
+                Note(
+                    "births_inferred",
+                    "Births were inferred from the young, to within {error:.0%}.",
+                    error=error,
+                )
+            )
             return Births(implied, 0.0, error)
         count, bias, spread = births
         gap = np.log(count / implied) - bias
         if abs(gap) < _CONFLICT * np.hypot(error, spread):
             return births
         self.conflicts.append(
-            f"Sources of births conflict: {number(count / np.exp(bias))} are given for "
-            f"{population.years:g} years, but the count of the young implies {number(implied)}. At "
-            "least one is wrong, so births were given an error to match. Check the period's "
-            "length, or state the completeness of registration."
+            Conflict(
+                "births_conflict",
+                "Sources of births conflict: {count} are given for {years:g} years, but the count "
+                "of the young implies {implied}. At least one is wrong, so births were given an "
+                "error to match. Check the period's length, or state the completeness of "
+                "registration.",
+                count=number(count / np.exp(bias)),
+                years=population.years,
+                implied=number(implied),
+            )
         )
         return births._replace(spread=min(abs(gap), 1.0))
 
@@ -133,17 +152,29 @@ class PeopleProgram(CensusProgram, Multimodal):
         self.guess = found.guess
         self.miscount = found.miscount.mapped(FIVE_YEARS.T)
         self.assumptions.append(
-            "Death rates have a prior learned from national populations of like age structure."
+            Note(
+                "prior",
+                "Death rates have a prior learned from national populations of like age structure.",
+            )
         )
         if found.is_strange:
             self.warnings.append(
-                "This age structure is outside the range that the prior was learned from, so it "
-                "was given little weight. The interval has not been tested on such populations."
+                Doubt(
+                    "strange_structure",
+                    "This age structure is outside the range that the prior was learned from, so "
+                    "it was given little weight. The interval has not been tested on such "
+                    "populations.",
+                )
             )
 
     def rough_infant_rate(self) -> tuple[float, float] | None:
         """What stands in for `_infant_rate` where child mortality is not known."""
-        self.assumptions.append("Child mortality was not given, so it follows from the counts.")
+        self.assumptions.append(
+            Note(
+                "no_child_mortality",
+                "Child mortality was not given, so it follows from the counts.",
+            )
+        )
         return None
 
     def _infant_rate(self) -> tuple[float, float] | None:
@@ -158,16 +189,22 @@ class PeopleProgram(CensusProgram, Multimodal):
         elif population.under_five_mortality is not None:
             ratio, error = _INFANT_SHARE_OF_UNDER_FIVE
             log_share = np.log(ratio * population.under_five_mortality)
+            error = np.hypot(error, drift(population, "log_under_five"))
         else:
             return self.rough_infant_rate()
         lowest, highest = self.learned.infant_mortality
         if not np.log(lowest) - 2 * error < log_share < np.log(highest) + 2 * error:
             # Far below any that was ever seen, it is a register that failed.
             is_impossible = log_share + 2 * error < np.log(lowest / 2)
-            (self.conflicts if is_impossible else self.warnings).append(
-                f"Infant mortality of {1000 * np.exp(log_share):.3g} per 1,000 is outside the "
-                f"range that the prior was learned from, {1000 * lowest:.2g} to "
-                f"{1000 * highest:.0f}."
+            self.say(
+                (Conflict if is_impossible else Doubt)(
+                    "infant_mortality",
+                    "Infant mortality of {rate:.3g} per 1,000 is outside the range that the prior "
+                    "was learned from, {lowest:.2g} to {highest:.0f}.",
+                    rate=1000 * np.exp(log_share),
+                    lowest=1000 * lowest,
+                    highest=1000 * highest,
+                )
             )
         return np.log(infant_rate(min(np.exp(log_share), 0.9), population.sex)), error
 
@@ -177,13 +214,21 @@ class PeopleProgram(CensusProgram, Multimodal):
             raise InputError(f"The counts are {years:g} years apart; the most is {_MOST_YEARS}.")
         if not _TESTED_YEARS[0] <= years <= _TESTED_YEARS[1]:
             self.warnings.append(
-                f"An interval of {years:g} years is outside the range that the model was tested "
-                f"on, {_TESTED_YEARS[0]} to {_TESTED_YEARS[1]}."
+                Doubt(
+                    "untested_interval",
+                    "An interval of {years:g} years is outside the range that the model was "
+                    "tested on, {shortest} to {longest}.",
+                    years=years,
+                    shortest=_TESTED_YEARS[0],
+                    longest=_TESTED_YEARS[1],
+                )
             )
         births = self.births.number if self.births and self.births_are_stated else None
         cohorts = human_cohorts(ages, self.counts, births, years, self.survival, self.guess, heaped)
         if cohorts is None:
-            self.assumptions.append("No cohort is in both counts, so only their mean was used.")
+            self.assumptions.append(
+                Note("no_cohorts", "No cohort is in both counts, so only their mean was used.")
+            )
             return
         groups = np.array([*thinned(ages.lower, _WIDTH, 100), ages.end])
         migration = human_migration(self.learned.migration, cohorts, years)
@@ -197,24 +242,33 @@ class PeopleProgram(CensusProgram, Multimodal):
         # The first column is the level that infant deaths settle.
         error = np.linalg.norm([*loadings[bool(self.infants) :], seen.error, spread])
         surprise = (seen.value - bias - np.log(dying.sum())) / error
-        said = (
-            f"Total deaths are {number(deaths.deaths)}, where the counts and child mortality "
-            f"suggest about {number(dying.sum() * np.exp(bias))}."
+        said = Doubt(
+            "total_deaths",
+            "Total deaths are {deaths}, where the counts and child mortality suggest about "
+            "{expected}.",
+            deaths=number(deaths.deaths),
+            expected=number(dying.sum() * np.exp(bias)),
         )
         if surprise < -_FEW_DEATHS:
-            self.conflicts.append(f"{said} If some were missed, state death_registration.")
+            self.conflicts.append(
+                Conflict.of(said).followed_by(" If some were missed, state death_registration.")
+            )
         elif surprise > _CONFLICT:
-            self.warnings.append(f"{said} Unless there was a crisis, check the period's length.")
+            self.warnings.append(
+                said.followed_by(" Unless there was a crisis, check the period's length.")
+            )
 
-    def _heaping_note(self) -> str:
+    def _heaping_note(self) -> Remark:
         population, indices = self.population, []
         counts = np.asarray(population.mean_population)
         for name, index in (("Whipple", whipple), ("Myers", myers)):
             if (value := index(counts, population.ages)) is not None:
                 indices.append(f"{name}'s index is {value:.0f}")
-        return (
-            f"Ages are heaped ({'; '.join(indices) or 'as stated'}), so the counts were taken to "
-            "be no better than fair, and read in ten-year bands that overlap."
+        return Note(
+            "heaping",
+            "Ages are heaped ({indices}), so the counts were taken to be no better than fair, and "
+            "read in ten-year bands that overlap.",
+            indices="; ".join(indices) or "as stated",
         )
 
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.evidence import SURVEYS
+from bayes_le.data.remarks import Doubt, Remark
 from bayes_le.demography import AgeGrid, life_table
 from bayes_le.demography.backend import Array, matrix_product, namespace, set_ages
 from bayes_le.inference.distributions import LogNormal, MvStudentT
@@ -14,6 +16,7 @@ from bayes_le.inference.program import RADIX, Derived, Graph, Mixture, Program, 
 from bayes_le.models.census import approximation, totals
 from bayes_le.models.census.cells import Spread
 from bayes_le.models.census.cohorts import Cohorts
+from bayes_le.models.census.miscounting import is_stated
 from bayes_le.models.census.mixture import MvNormalMixture, StudentMixture
 from bayes_le.models.census.reported import Births, reshaped_priors
 from bayes_le.models.census.survival import Survival
@@ -95,6 +98,20 @@ class CensusProgram(Program):
         if self.infants or self.deaths:
             self.assumptions += stated(measurement, "death_registration")
         self.assumptions += reshaped_priors(self)
+        self._account()
+
+    def _account(self) -> None:
+        """Note the columns that are used, and warn of a stated error of data that there are not."""
+        timed = {"infant_deaths": self.infants, "total_deaths": self.deaths}
+        used = {k for k, given in (timed | {"net_migration": self.followed}).items() if given}
+        self.uses |= {*SURVEYS, *used, *["years"] * bool(used)}
+        needed = {
+            "birth_registration": "births" in self.uses,
+            "death_registration": self.uses & {"deaths", *timed},
+        }
+        said = "{names} was not used, since there is no such register among the data."
+        for name in (k for k in needed if is_stated(self.measurement, k) and not needed[k]):
+            self.warnings.append(Doubt("unused", said, names=name))
 
     def structure(self) -> Hashable:
         # The rules for infants differ by sex, and are compiled in.
@@ -161,7 +178,7 @@ class CensusProgram(Program):
         cohorts = {"log_cohort_ratio": "the two censuses"} if self.followed else {}
         return {"": "the age structure"} | cohorts | {k: totals.in_words(k) for k in names}
 
-    def _rests_on_prior(self, e0: Floats) -> list[str]:
+    def _rests_on_prior(self, e0: Floats) -> list[Remark]:
         if not self.population.is_human or self.infants or self.deaths or self.surveys:
             return []
         rng, shape = np.random.default_rng(0), (2 * _REVIEWED_DRAWS, len(self.guess))
@@ -171,8 +188,12 @@ class CensusProgram(Program):
         if after < _LITTLE_GAINED * prior:
             return []
         return [
-            "The answer is little more than the prior: it is what is usual in populations of this "
-            "age structure. Under-five or adult mortality from a survey would narrow it most."
+            Doubt(
+                "rests_on_prior",
+                "The answer is little more than the prior: it is what is usual in populations of "
+                "this age structure. Under-five or adult mortality from a survey would narrow it "
+                "most.",
+            )
         ]
 
     def review(self, posterior: Mapping[str, Array]) -> None:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_le.data.evidence import censuses_of
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.errors import InputError
 from bayes_le.inference.program import Program
 from bayes_le.models.census.miscounting import is_stated
@@ -38,14 +40,13 @@ def reported_counts(program: Program) -> list[Floats]:
     infants = np.clip((1 - population.ages.lower) / population.ages.widths, 0, 1)
     coverage = ratios.get("coverage", 1) * (1 + (ratios.get("infant_coverage", 1) - 1) * infants)
     relative = model.relative_coverage
+    program.uses |= censuses_of(population)
     if population.population_start is None:
-        given = {
-            "Net migration": population.net_migration is not None,
-            "A closed population": model.closed,
-            "Relative coverage": relative is not None,
-        }
-        assumptions += [
-            f"{name} was not used: it needs two counts." for name in given if given[name]
+        given = {"closed": model.closed, "relative_coverage": relative is not None}
+        program.warnings += [
+            Doubt("unused", "{names} was not used: it needs two counts.", names=name)
+            for name in given
+            if given[name]
         ]
         return [population.mean_population / coverage]
     for name in ("population_start", "population_end"):
@@ -54,7 +55,13 @@ def reported_counts(program: Program) -> list[Floats]:
     drift = 1.0
     if relative is not None:
         drift = np.exp(log_moments(relative)[0])
-        assumptions.append(f"The second count's coverage ÷ the first's is {describe(relative)}.")
+        assumptions.append(
+            Note(
+                "relative_coverage",
+                "The second count's coverage ÷ the first's is {prior}.",
+                prior=describe(relative),
+            )
+        )
     return [population.population_start / coverage, population.population_end / coverage / drift]
 
 
@@ -63,16 +70,19 @@ def reported_births(program: Program) -> Births | None:
     prior, measurement = program.model.births, program.model.measurement
     registered = program.population.births
     if prior is None and registered is not None:
+        program.uses |= {"births", "years"}
         program.assumptions += stated(measurement, "birth_registration")
         return Births(registered, *log_moments(measurement.birth_registration))
     if prior is None or isinstance(prior, Unknown):
         return None
-    program.assumptions.append(f"Births over the period are {describe(prior)}.")
+    program.assumptions.append(
+        Note("births_prior", "Births over the period are {prior}.", prior=describe(prior))
+    )
     mean, spread = log_moments(prior)
     return Births(float(np.exp(mean)), 0.0, spread)
 
 
-def reshaped_priors(program: Program) -> list[str]:
+def reshaped_priors(program: Program) -> list[Remark]:
     """A sentence naming the stated priors that are not log-normal, and so are not used as given."""
     model = program.model
     priors = {"births": model.births, "relative_coverage": model.relative_coverage}
@@ -83,4 +93,15 @@ def reshaped_priors(program: Program) -> list[str]:
         and (is_pymc(prior) or (isinstance(prior, Between) and prior.probability == 1))
     ]
     sentence = "was replaced by the log-normal whose logarithm has the same mean and spread"
-    return [f"The prior on {' and on '.join(names)} {sentence}."] if names else []
+    return (
+        [
+            Note(
+                "log_normal",
+                "The prior on {names} {sentence}.",
+                names=" and on ".join(names),
+                sentence=sentence,
+            )
+        ]
+        if names
+        else []
+    )

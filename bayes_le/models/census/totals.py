@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.plausibility import years_from_survey
+from bayes_le.data.remarks import Conflict, Note, Remark
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.inference.distributions import Normal
@@ -35,6 +37,8 @@ _SOURCES = {
     "log_adult_mortality": "Adult mortality",
     "root_total_deaths": "Total deaths",
 }
+# The root mean square of the yearly change in each estimate's logarithm, in the UN's countries.
+_YEARLY_CHANGE = {"log_under_five": 0.044, "log_adult_mortality": 0.02}
 # Each estimate's column, its ages, and the relative error of a good survey.
 SURVEYS = {
     "log_under_five": ("under_five_mortality", (0.0, 5.0), 0.05),
@@ -86,17 +90,34 @@ def in_words(name: str) -> str:
 
 
 def surveys(
-    population: Population, assumptions: list[str]
+    population: Population, assumptions: list[Remark]
 ) -> dict[str, tuple[tuple[float, float], Logged]]:
     """By the name of its variable, the ages and the value of each probability of dying given."""
     found = {}
     for name, (column, ages, usual) in SURVEYS.items():
         value, error = getattr(population, column), getattr(population, f"{column}_se")
         if value is not None:
-            found[name] = ages, Logged(np.log(value), usual if error is None else error / value)
+            change = drift(population, name)
+            whole = np.hypot(usual if error is None else error / value, change)
+            found[name] = ages, Logged(np.log(value), whole)
+            if change:
+                said = "{source} is for another date, which adds an error of {error:.0%}."
+                assumptions.append(Note("survey_date", said, source=_SOURCES[name], error=change))
             if error is None:
-                assumptions.append(f"{_SOURCES[name]} is known to {usual:.0%}.")
+                assumptions.append(
+                    Note(
+                        "survey_error",
+                        "{source} is known to {error:.0%}.",
+                        source=_SOURCES[name],
+                        error=usual,
+                    )
+                )
     return found
+
+
+def drift(population: Population, name: str) -> float:
+    """How far the logarithm may have moved between the survey's date and the period."""
+    return _YEARLY_CHANGE[name] * years_from_survey(population, SURVEYS[name][0])
 
 
 def infant_deaths(
@@ -133,9 +154,9 @@ def total_deaths(program: "CensusProgram") -> tuple[Registered, Floats]:
     return deaths, member @ counted * population.years
 
 
-def contradictions(sites: Mapping[str, Site], sources: Mapping[str, str]) -> list[str]:
-    """A sentence for each total that the other `sources` rule out, from posterior draws."""
-    found = []
+def contradictions(sites: Mapping[str, Site], sources: Mapping[str, str]) -> list[Remark]:
+    """A conflict for each total that the other `sources` rule out, from posterior draws."""
+    found: list[Remark] = []
     for name in (name for name in _SOURCES if name in sites):
         misfit = sites[name].distribution.curvature(sites[name].value).predictor
         # The posterior has been drawn towards the total; this undoes that, as leaving it out would.
@@ -143,8 +164,13 @@ def contradictions(sites: Mapping[str, Site], sources: Mapping[str, str]) -> lis
         if abs(misfit.mean()) > min(_MISSED, _CONTRADICTED * others):
             rest = in_prose(sources, name)
             found.append(
-                f"{_SOURCES[name]} and the other data contradict each other (the others are: "
-                f"{rest}). At least one is wrong, and so may this result be. Drop one, or allow it "
-                "a larger error."
+                Conflict(
+                    "total_contradicted",
+                    "{source} and the other data contradict each other (the others are: {rest}). "
+                    "At least one is wrong, and so may this result be. Drop one, or allow it a "
+                    "larger error.",
+                    source=_SOURCES[name],
+                    rest=rest,
+                )
             )
     return found

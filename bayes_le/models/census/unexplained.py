@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc, softmax
 
+from bayes_le.data.remarks import Doubt, Note
 from bayes_le.errors import InputError
 from bayes_le.inference.program import Program
 from bayes_le.models.census.cohorts import Cohorts
@@ -58,7 +59,12 @@ class Unexplained:
         name = self._names[np.argmax(by_kind)]
         if len(by_kind) > 1:
             program.assumptions.append(
-                f"The counts were judged {name} (probability {by_kind.max():.2f})."
+                Note(
+                    "quality_of_counts",
+                    "The counts were judged {quality} (probability {probability:.2f}).",
+                    quality=name,
+                    probability=by_kind.max(),
+                )
             )
         best = np.argmax(chances)
         # Half the squared distance: only a gross misfit is worth a warning.
@@ -67,9 +73,14 @@ class Unexplained:
         if misfits or abs(np.median(residuals)) > _UPHEAVAL:
             population = program.population
             program.warnings.append(
-                "The second count is hard to reconcile with the first, so it says little of "
-                f"mortality. Check that they are {population.years:g} {population.unit} apart, in "
-                "the same units, and for the same territory."
+                Doubt(
+                    "counts_disagree",
+                    "The second count is hard to reconcile with the first, so it says little of "
+                    "mortality. Check that they are {years:g} {unit} apart, in the same units, "
+                    "and for the same territory.",
+                    years=population.years,
+                    unit=population.unit,
+                )
             )
 
 
@@ -88,10 +99,16 @@ def _as_stated(program: Program, cohorts: Cohorts, migration: Gaussians) -> Gaus
             raise InputError(
                 f"The population is closed, but net_migration is {number(net)}; drop one."
             )
-        program.assumptions.append("The population is closed: nobody arrived or left.")
+        program.assumptions.append(
+            Note("migration", "The population is closed: nobody arrived or left.")
+        )
         return Gaussians.centred(np.ones(1), np.zeros((1, size, size)))
     if net is None:
-        program.assumptions.append("Migration is unknown, and is inferred with mortality.")
+        program.assumptions.append(
+            Note("migration", "Migration is unknown, and is inferred with mortality.")
+        )
         return migration
-    program.assumptions.append(f"Net migration is {number(net)}, to within a tenth.")
+    program.assumptions.append(
+        Note("migration", "Net migration is {net}, to within a tenth.", net=number(net))
+    )
     return given_total(migration, cohorts, net, program.population.years)

@@ -7,7 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayes_le.data import Population
-from bayes_le.data.validation import SURVEYED
+from bayes_le.data.evidence import rates_of
+from bayes_le.data.remarks import Conflict, Doubt, Note
+from bayes_le.data.validation import SURVEY_DATES, SURVEYED
 from bayes_le.demography.backend import Array, namespace
 from bayes_le.errors import InputError
 from bayes_le.inference.distributions import Normal
@@ -81,8 +83,11 @@ class Combined(Census):
             )
         lived = population.person_years
         if population.deaths is None and population.mx is not None and lived is not None:
-            notes = (*population.notes, "Deaths were taken to be mx times exposure.")
-            population = population.replace(deaths=population.mx * lived, notes=notes)
+            notes = (
+                *population.notes,
+                Note("deaths_from_rates", "Deaths were taken to be mx times exposure."),
+            )
+            population = population.replace(deaths=population.mx * lived, mx=None, notes=notes)
         program = PeopleProgram if population.deaths is None else CombinedProgram
         return program(self, population, self._learned)
 
@@ -111,8 +116,11 @@ class CombinedProgram(PeopleProgram):
             self.assumptions += stated(measurement, "death_registration")
         else:
             self.assumptions.append(
-                "The completeness of death registration has a prior learned from national "
-                "registers, and may vary with age."
+                Note(
+                    "completeness_prior",
+                    "The completeness of death registration has a prior learned from national "
+                    "registers, and may vary with age.",
+                )
             )
         kinds.covariances[:, len(BANDS) :, len(BANDS) :] += register.noise
         self.register, self.rate_errors = register, Errors(kinds)
@@ -123,9 +131,16 @@ class CombinedProgram(PeopleProgram):
         self.inputs |= dict.fromkeys(("log_completeness", "log_level_error"), "death registration")
         if not (self.followed or is_measured):
             self.assumptions.append(
-                "With neither a second census nor a survey of adult mortality, completeness from "
-                "age 5 rests on how adults usually fare in populations like this one."
+                Note(
+                    "adults_from_prior",
+                    "With neither a second census nor a survey of adult mortality, completeness "
+                    "from age 5 rests on how adults usually fare in populations like this one.",
+                )
             )
+
+    def _account(self) -> None:
+        self.uses |= rates_of(self.population)
+        super()._account()
 
     def death_totals(self) -> tuple[float | None, float | None]:
         """Those that the register could have supplied are not counted a second time."""
@@ -141,7 +156,14 @@ class CombinedProgram(PeopleProgram):
             found.append(total if is_other else None)
             if total is not None and total != most:
                 source = "a fuller source than" if is_other else "the same register as"
-                self.assumptions.append(f"{name} were taken to be from {source} deaths by age.")
+                self.assumptions.append(
+                    Note(
+                        "source_of_total",
+                        "{name} were taken to be from {source} deaths by age.",
+                        name=name,
+                        source=source,
+                    )
+                )
         return found[0], found[1]
 
     def rough_infant_rate(self) -> tuple[float, float] | None:
@@ -196,14 +218,27 @@ class CombinedProgram(PeopleProgram):
             ages = "from age 5" if name == "completeness" else "under age 5"
             if lower > _EXCESS[name]:
                 self.conflicts.append(
-                    f"Registered deaths {ages} are {share:.1f} times what the other data allow "
-                    f"(the others are: {others}). At least one is wrong, and so may this result "
-                    "be. Check the period's length, and that all are for the same territory."
+                    Conflict(
+                        "excess_deaths",
+                        "Registered deaths {ages} are {share:.1f} times what the other data allow "
+                        "(the others are: {others}). At least one is wrong, and so may this "
+                        "result be. Check the period's length, and that all are for the same "
+                        "territory.",
+                        ages=ages,
+                        share=share,
+                        others=others,
+                    )
                 )
             elif upper < _FAULT and name == "completeness":
                 self.warnings.append(
-                    f"Only {share:.0%} of deaths {ages} seem to be registered. Check that deaths "
-                    f"are the total over the {self.population.years:g} years, not a yearly mean."
+                    Doubt(
+                        "few_registered",
+                        "Only {share:.0%} of deaths {ages} seem to be registered. Check that "
+                        "deaths are the total over the {years:g} years, not a yearly mean.",
+                        share=share,
+                        ages=ages,
+                        years=self.population.years,
+                    )
                 )
 
     def without_each_source(self, level: float) -> dict[str, tuple[float, float, float]]:
@@ -214,8 +249,8 @@ class CombinedProgram(PeopleProgram):
             _REGISTER: {"deaths": None, "mx": None, **totals},
             "log_cohort_ratio": {"population": population.mean_population}
             | dict.fromkeys(["population_start", "population_end"]),
-            "log_under_five": dict.fromkeys(SURVEYED[:2]),
-            "log_adult_mortality": dict.fromkeys(SURVEYED[2:]),
+            "log_under_five": dict.fromkeys([*SURVEYED[:2], SURVEY_DATES[0]]),
+            "log_adult_mortality": dict.fromkeys([*SURVEYED[2:], SURVEY_DATES[1]]),
             "root_infant_deaths": {"infant_deaths": None},
             "root_total_deaths": {"total_deaths": None},
         }

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Conflict, Remark
 from bayes_le.demography import AgeGrid
 from bayes_le.models.census.cells import FIVE_YEARS, YEARS, overlap
 from bayes_le.models.census.totals import SURVEYS
@@ -37,11 +38,12 @@ def looks_short(population: Population) -> bool:
     return register is not None and _screened(population, *register) > _LIKELY
 
 
-def misscaled_surveys(population: Population) -> list[str]:
+def misscaled_surveys(population: Population) -> list[Remark]:
     """A conflict for each survey that a sound register rules out as given, and fits if rescaled."""
     if (register := register_of(population)) is None:
         return []
-    (deaths, lived), found = register, []
+    deaths, lived = register
+    found: list[Remark] = []
     for name, span, _ in SURVEYS.values():
         value = getattr(population, name)
         years = np.diff(np.clip(population.ages.bounds, *span))
@@ -56,9 +58,17 @@ def misscaled_surveys(population: Population) -> list[str]:
             noise = 3 * np.sqrt(rescaled * each.max())
             if rescaled / _NEAR - noise < registered < rescaled * _NEAR + noise:
                 found.append(
-                    f"{name} is {value:g}, where the registered deaths give {registered:.2g}. Is "
-                    f"it {unit}? If so, give it as a probability, {rescaled:g}. If it is right as "
-                    "it stands, nearly all those deaths went unregistered."
+                    Conflict(
+                        "survey_scale",
+                        "{name} is {value:g}, where the registered deaths give {registered:.2g}. "
+                        "Is it {unit}? If so, give it as a probability, {rescaled:g}. If it is "
+                        "right as it stands, nearly all those deaths went unregistered.",
+                        name=name,
+                        value=value,
+                        registered=registered,
+                        unit=unit,
+                        rescaled=rescaled,
+                    )
                 )
                 break
     return [] if found and looks_short(population) else found

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Conflict, Doubt, Note, Remark
 from bayes_le.errors import InputError
 from bayes_le.inference.numpy_graph import trace_at
 from bayes_le.inference.program import bind
@@ -31,7 +32,9 @@ _DRAWS = 1000
 _TAILS, _TAIL_SCORE = [0.05, 0.5, 0.95], 1.645
 NEGLIGIBLE, LARGE = 0.15, 0.5
 """Doubts about a register, as `Verdict.doubt` measures them in years of life expectancy."""
-ASSUMED = "The completeness of death registration was assumed, not tested"
+_ASSUMED = Note(
+    "completeness_assumed", "The completeness of death registration was assumed, not tested"
+)
 _TO_ADD = (
     "a survey's under_five_mortality or adult_mortality, or two censuses three or more years apart"
 )
@@ -65,16 +68,18 @@ class Verdict(NamedTuple):
     """What is known of a register's completeness.
 
     Attributes:
-        sentence: Says so.
+        remark: Says so.
         expectancy: If it was tested, the combined model's life expectancy at the data's first age.
         is_contradicted: Whether other evidence contradicts a complete register.
         is_suspect: Whether, with no other evidence, its own pattern points to missing deaths.
+        evidence: The columns that the test used.
     """
 
-    sentence: str
+    remark: Remark
     expectancy: Expectancy | None = None
     is_contradicted: bool = False
     is_suspect: bool = False
+    evidence: frozenset[str] = frozenset()
 
     def doubt(self, complete: Expectancy) -> Expectancy:
         """The shift and the further spread that the test gives a life table taken as complete."""
@@ -87,9 +92,9 @@ class Verdict(NamedTuple):
 def verdict(population: Population) -> Verdict:
     """The verdict on a population's deaths by age. Choosing a model and fitting it both ask."""
     if register_of(population) is None:
-        return Verdict(f"{ASSUMED}.")
+        return Verdict(_ASSUMED.followed_by("."))
     if misscaled_surveys(population):
-        return Verdict(f"{ASSUMED}, as the survey is in doubt.")
+        return Verdict(_ASSUMED.followed_by(", as the survey is in doubt."))
     advice = f"To test it, add {_TO_ADD}."
     if _has_other_evidence(population):
         try:
@@ -97,14 +102,14 @@ def verdict(population: Population) -> Verdict:
         except (InputError, np.linalg.LinAlgError):
             advice = "The combined model, which would test it, cannot take these data."
     if not looks_short(population):
-        return Verdict(f"{ASSUMED}. {advice}")
-    return Verdict(
-        f"{ASSUMED}, and deaths are probably missing: there are fewer than is usual for this age "
-        "structure and this pattern of rates. If so, life expectancy is too high, perhaps by "
-        f"years. Add {_TO_ADD}; or use the combined model as it is. If you know how complete the "
-        "register is, state a range, as in --death-registration 0.98:1.",
-        is_suspect=True,
+        return Verdict(_ASSUMED.followed_by(". {advice}", advice=advice))
+    said = (
+        ", and deaths are probably missing: there are fewer than is usual for this age structure "
+        "and this pattern of rates. If so, life expectancy is too high, perhaps by years. Add "
+        f"{_TO_ADD}; or use the combined model as it is. If you know how complete the register is, "
+        "state a range, as in --death-registration 0.98:1."
     )
+    return Verdict(Doubt("register_suspect", _ASSUMED.template + said), is_suspect=True)
 
 
 def _has_other_evidence(population: Population) -> bool:
@@ -139,14 +144,28 @@ def _tested(population: Population) -> Verdict:
     if not is_contradicted:
         lower, upper = np.quantile(adults, [0.025, 0.975])
         return Verdict(
-            f"The completeness of death registration was tested against {evidence}, which put it "
-            f"between {lower:.0%} and {upper:.0%} from age 5.",
+            Note(
+                "completeness_tested",
+                "The completeness of death registration was tested against {evidence}, which put "
+                "it between {lower:.0%} and {upper:.0%} from age 5.",
+                evidence=evidence,
+                lower=lower,
+                upper=upper,
+            ),
             expectancy,
+            evidence=frozenset(program.uses),
         )
     under_five = f", and {np.median(children):.0%} under age 5" * (len(program.bands) > 1)
     return Verdict(
-        f"Registered deaths conflict with {evidence}: they are about {np.median(adults):.0%} of "
-        f"the number to be expected from age 5{under_five}.",
+        Conflict(
+            "register_contradicted",
+            "Registered deaths conflict with {evidence}: they are about {share:.0%} of the number "
+            "to be expected from age 5{under_five}.",
+            evidence=evidence,
+            share=np.median(adults),
+            under_five=under_five,
+        ),
         expectancy,
         is_contradicted=True,
+        evidence=frozenset(program.uses),
     )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Conflict, Note, Remark
 from bayes_le.demography import infant_ax, infant_rate, infants_implied
 from bayes_le.demography.backend import Array, namespace
 from bayes_le.errors import InputError
@@ -84,17 +85,24 @@ class Births:
             counted = alive * graph.values["coverage"] * graph.values.get("infant_coverage", 1.0)
             graph.observe("log_youngest", Normal(xp.log(counted), known[2]), np.log(self.young))
 
-    def conflicts(self) -> list[str]:
+    def conflicts(self) -> list[Remark]:
         """Each pair of sources of births that cannot both be right, given their stated errors."""
         sources = list(self._sources(np.random.default_rng(0)).items())
-        found = []
+        found: list[Remark] = []
         for index, (first, one) in enumerate(sources):
             for second, other in sources[index + 1 :]:
                 if 2 * min(np.mean(one >= other), np.mean(one <= other)) < _CONFLICT:
                     found.append(
-                        f"Sources of births conflict: {first} gives {_span(one)}, but {second} "
-                        f"gives {_span(other)}. At least one is wrong, and so may this result be. "
-                        "Drop one of them, or allow it a larger error."
+                        Conflict(
+                            "births_conflict",
+                            "Sources of births conflict: {first} gives {one}, but {second} gives "
+                            "{other}. At least one is wrong, and so may this result be. Drop one "
+                            "of them, or allow it a larger error.",
+                            first=first,
+                            one=_span(one),
+                            second=second,
+                            other=_span(other),
+                        )
                     )
         return found
 
@@ -148,19 +156,37 @@ class Births:
                 "infant deaths must be at most births, over the same period."
             )
 
-    def _assumptions(self) -> list[str]:
-        said = []
+    def _assumptions(self) -> list[Remark]:
+        said: list[Remark] = []
         if self.prior is not None:
             replaced = "" if self.population.births is None else ", in place of the data's count"
-            said.append(f"Births over the period are {describe(self.prior)}{replaced}.")
+            said.append(
+                Note(
+                    "births_prior",
+                    "Births over the period are {prior}{replaced}.",
+                    prior=describe(self.prior),
+                    replaced=replaced,
+                )
+            )
         if self.uses_young:
             said.append(
-                f"The count aged {self.population.ages.labels[0]} informs births, to within "
-                f"{self.young_error:.0%} beyond its coverage."
+                Note(
+                    "births_from_young",
+                    "The count aged {age} informs births, to within {error:.0%} beyond its "
+                    "coverage.",
+                    age=self.population.ages.labels[0],
+                    error=self.young_error,
+                )
             )
         if self.population.infant_deaths is None:
             share = _INFANT_MORTALITY[self.population.is_human]
-            said.append(f"Infant deaths were not given; their share of births is {share}.")
+            said.append(
+                Note(
+                    "no_infant_deaths",
+                    "Infant deaths were not given; their share of births is {share}.",
+                    share=share,
+                )
+            )
         return said
 
 

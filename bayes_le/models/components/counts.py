@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.demography import AgeGrid, effective_population
 from bayes_le.demography.backend import Array, namespace
 from bayes_le.demography.heaping import whipple
@@ -52,10 +53,10 @@ def registered(graph: Graph, name: str, count: float, noisy: bool) -> Array:
     return namespace(log_expected).exp(log_expected)
 
 
-def stated(measurement: Measurement, *names: str) -> list[str]:
+def stated(measurement: Measurement, *names: str) -> list[Remark]:
     """The ratios of counted to true that are in use, as one sentence."""
     parts = [f"{name.replace('_', ' ')} {describe(getattr(measurement, name))}" for name in names]
-    return [f"Counted ÷ true: {'; '.join(parts)}."] if parts else []
+    return [Note("coverage", "Counted ÷ true: {ratios}.", ratios="; ".join(parts))] if parts else []
 
 
 class AgeCounts:
@@ -72,10 +73,9 @@ class AgeCounts:
         self.has_infants = self.ages.bounds[:2] == (0, 1)
         self.is_noisy = measurement.counting_noise or measurement.coverage_by_age > 0
         self.coords = {f"{k}_age": self.ages.lower[v > 0] for k, v in self.reported.items()}
-        self.assumptions = [
-            f"Each age group's count has an error of its own of {measurement.coverage_by_age:.1%}"
-            + (", and counts carry Poisson noise." if measurement.counting_noise else ".")
-        ]
+        said = "Each age group's count has an error of its own of {error:.1%}"
+        said += ", and counts carry Poisson noise." if measurement.counting_noise else "."
+        self.remarks: list[Remark] = [Note("count_error", said, error=measurement.coverage_by_age)]
         self.heaping = self._heaping(population)
 
     def mean(self, counts: Mapping[str, Array]) -> Array:
@@ -127,18 +127,35 @@ class AgeCounts:
         heaping, counts = self.measurement.heaping, self.mean(self.reported)
         if heaping == 0 or not (population.is_human and self.ages.is_single):
             if heaping not in (0, "detect"):
-                self.assumptions.append("Heaping was ignored: it needs people by single ages.")
+                self.remarks.append(
+                    Doubt(
+                        "unused",
+                        "{names} was not used: it needs people by single ages.",
+                        names="heaping",
+                    )
+                )
             return 0
         if heaping != "detect":
-            self.assumptions.append(f"The misreported share of roughness is {describe(heaping)}.")
+            self.remarks.append(
+                Note(
+                    "heaping",
+                    "The misreported share of roughness is {prior}.",
+                    prior=describe(heaping),
+                )
+            )
             return heaping
         index = whipple(counts, self.ages)
         adults = counts[(self.ages.lower >= 23) & (self.ages.lower < 63)].sum()
         if index is None or index < max(_HEAPED, 100 + _WHIPPLE_NOISE / np.sqrt(adults)):
             return 0
-        self.assumptions.append(
-            f"Ages are heaped (Whipple's index is {index:.0f}), so counts were spread over ten "
-            f"years, by a share {_MISREPORTED}."
+        self.remarks.append(
+            Note(
+                "heaping",
+                "Ages are heaped (Whipple's index is {index:.0f}), so counts were spread over ten "
+                "years, by a share {prior}.",
+                index=index,
+                prior=_MISREPORTED,
+            )
         )
         return _MISREPORTED
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_le.data import Population
 from bayes_le.data.plausibility import CHECK_THE_INPUT, is_out_of_range, out_of_range
+from bayes_le.data.remarks import Conflict, Doubt, Remark
 from bayes_le.demography.backend import Array
 from bayes_le.inference.distributions import MvStudentT
 from bayes_le.inference.program import Graph
@@ -52,24 +53,35 @@ def _crude(prior: HazardPrior, deaths: Array, exposure: Array) -> tuple[Array, A
 
 def review_hazard(
     population: Population, posterior: Mapping[str, Array], deaths: float
-) -> list[str]:
+) -> list[Remark]:
     """Warnings for an answer that rests on the prior, or lies outside what it was learned from."""
-    found = []
+    found: list[Remark] = []
     if deaths < _FEW_DEATHS:
-        found.append(f"With {deaths:g} deaths in all, the answer rests largely on the prior.")
+        found.append(
+            Doubt(
+                "few_deaths",
+                "With {deaths:g} deaths in all, the answer rests largely on the prior.",
+                deaths=deaths,
+            )
+        )
     if is_out_of_range(population, e0 := quantiles(posterior["e0"], [0.5])[0]):
         found.append(out_of_range(e0))
     return found
 
 
-def impossible_expectancy(population: Population, posterior: Mapping[str, Array]) -> list[str]:
+def impossible_expectancy(population: Population, posterior: Mapping[str, Array]) -> list[Remark]:
     """The conflict, if nearly every draw has people live longer than any population does."""
     age, draws = population.ages.bounds[0], posterior["e0"]
     limit = max(_IMPOSSIBLE_AGE - age, _IMPOSSIBLE_REMAINDER)
     if not population.is_human or quantiles(draws, [0.025])[0] <= limit:
         return []
     return [
-        f"A life expectancy of {np.median(draws):.1f} at age {age:g} is far outside the range of "
-        f"human populations: there are too few deaths for the people counted. "
-        f"{CHECK_THE_INPUT}"
+        Conflict(
+            "impossible_expectancy",
+            "A life expectancy of {e0:.1f} at age {age:g} is far outside the range of human "
+            "populations: there are too few deaths for the people counted. {advice}",
+            e0=np.median(draws),
+            age=age,
+            advice=CHECK_THE_INPUT,
+        )
     ]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
+from bayes_le.data.remarks import Conflict, Doubt, Note
 from bayes_le.demography import AgeGrid, Columns, life_table
 from bayes_le.demography.backend import Array, join_ages, namespace
 from bayes_le.errors import InputError
@@ -38,7 +39,12 @@ class Law:
                 f"{ages.labels[np.argmin(rates >= 0)]}, in the middle of its priors."
             )
         stated = "; ".join(f"{name} {describe(prior)}" for name, prior in self.priors.items())
-        self.description = f"Death rates follow the {hazard.name} hazard, with {stated}."
+        self.description = Note(
+            "prior",
+            "Death rates follow the {name} hazard, with {priors}.",
+            name=hazard.name,
+            priors=stated,
+        )
 
     @classmethod
     def of(
@@ -86,11 +92,25 @@ class Law:
         advice = "Try another, or leave the hazard smooth."
         if abs(free - fitted) > 2 * np.std(e0):
             program.conflicts.append(
-                f"{said}, and moves life expectancy by about {fitted - free:+.2g} "
-                f"{program.population.unit}, which its interval leaves out. {advice}"
+                Conflict(
+                    "hazard_misfit",
+                    "{said}, and moves life expectancy by about {shift:+.2g} {unit}, which its "
+                    "interval leaves out. {advice}",
+                    said=said,
+                    shift=fitted - free,
+                    unit=program.population.unit,
+                    advice=advice,
+                )
             )
         else:
-            program.warnings.append(f"{said}, so its rates by age are not to be trusted. {advice}")
+            program.warnings.append(
+                Doubt(
+                    "hazard_misfit",
+                    "{said}, so its rates by age are not to be trusted. {advice}",
+                    said=said,
+                    advice=advice,
+                )
+            )
 
     def review_rates(
         self, program: Program, posterior: Mapping[str, Array], seen: Array, exposure: Array

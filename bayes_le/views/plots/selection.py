@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_le.data.period import parse_periods
 from bayes_le.data.validation import listed, sex_named
 from bayes_le.data.vocabulary import column_id
 from bayes_le.errors import InputError
@@ -53,8 +54,11 @@ class Selection:
             size=overview.sizes,
         )
         rows["doubtful"] = (frame["status"] != "ok") & rows["median"].notna()
-        middles = {k: np.mean(wording.years_of(k) or np.nan) for k in rows["period"].unique()}
-        rows["time"] = rows["period"].map(middles)
+        middles = {
+            k: (one.first + one.last) / 2
+            for k, one in parse_periods(rows["period"].unique()).items()
+        }
+        rows["time"] = rows["period"].map(middles).astype(float)
         self.rows = rows[_kept(keys, {} if where is None else where)]
         self._left_out = ""
 

@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from matplotlib import style
 from matplotlib.figure import Figure
 
+from bayes_le.data.merging import gathered
+from bayes_le.data.remarks import Remark
 from bayes_le.errors import BayesLEWarning, InputError
 from bayes_le.views import wording
-from bayes_le.views.messages import abridged, gathered, without_folders
+from bayes_le.views.messages import abridged, without_folders
 from bayes_le.views.overview import Overview, is_batch, is_comparison, is_fit, unbatched
 from bayes_le.views.plots import draw, save
 from bayes_le.views.plots.kinds import kinds_of
@@ -193,7 +195,7 @@ def _of_list(comparisons: Sequence[Comparison]) -> Page:
     )
 
 
-def _opening(result: Any, overview: Overview, warnings: Sequence[str]) -> dict[str, Any]:
+def _opening(result: Any, overview: Overview, warnings: Sequence[Remark]) -> dict[str, Any]:
     """What a batch and a list share."""
     count, scope = len(overview.names), overview.scope()
     what = f"The {wording.FORMULA}" if overview.is_compared else wording.capital(overview.quantity)
@@ -205,7 +207,7 @@ def _opening(result: Any, overview: Overview, warnings: Sequence[str]) -> dict[s
         "level": wording.percent(overview.level),
         "tables_heading": "Every population",
         "quality": [quality.findings_of_many(overview)],
-        "remarks": verdicts.signs_against_the_formula(overview, warnings),
+        "remarks": verdicts.signs_against_the_formula(warnings),
     }
 
 

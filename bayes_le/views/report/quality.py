@@ -56,7 +56,7 @@ def findings(population: Population, fits: Sequence[Fit]) -> Table:
         found["Age heaping"] = f"Whipple's index is {index:.0f}; 100 means none, 500 the most"
     for fit in fits:
         if fit.model == "rao-carey":
-            signs = (one for one in fit.warnings if "is not stationary" in one)
+            signs = (one for one in fit.warnings if one.kind == "not_stationary")
             found["Stationarity"] = next(signs, _NONE_SEEN)
         count, total = missed(fit)
         if total:

@@ -18,7 +18,7 @@ from bayes_le.inference.diagnostics import (
 from bayes_le.priors.serialise import from_dict
 from bayes_le.priors.values import number
 from bayes_le.views import text, wording
-from bayes_le.views.messages import without_figures, without_folders
+from bayes_le.views.messages import without_folders
 from bayes_le.views.overview import (
     Overview,
     is_comparison,
@@ -196,8 +196,7 @@ def further_estimates(overview: Overview) -> list[Table]:
 
 def _statuses(statuses: pd.Series) -> list[str]:
     """A message that several share is given once, at the top of the page."""
-    kinds = statuses.map(without_figures)
-    shared = kinds.duplicated(keep=False) & (statuses != "ok")
+    shared = statuses.duplicated(keep=False) & (statuses != "ok")
     return list(statuses.mask(shared, "Not ok: see the top of the page"))
 
 

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
+from bayes_le.data.merging import said_once
+from bayes_le.data.remarks import Conflict, Doubt, Remark, by_severity
 from bayes_le.data.validation import listed
 from bayes_le.inference.program import ModelLabels
 from bayes_le.views import wording
-from bayes_le.views.messages import abridged, said_once, without_figures
+from bayes_le.views.messages import abridged
 from bayes_le.views.overview import Overview
 from bayes_le.views.plots.predictions import outside
 
@@ -21,7 +23,6 @@ if TYPE_CHECKING:
     from bayes_le.results.fit import Fit
 
 Grade: TypeAlias = Literal["good", "care", "stop"]
-_ABOUT_THE_FORMULA = "rao-carey: "
 _MISFIT = 0.01
 _CHECKED_LEVEL = 0.95
 _UNRELIABLE = "Do not rely on this result"
@@ -56,17 +57,17 @@ def of_fit(fit: Fit) -> Verdict:
 def of_comparison(comparison: Comparison) -> Verdict:
     """Whether the comparison stands, and then whether the formula does."""
     fits, reference = comparison.fits.values(), wording.reference_name(comparison)
-    grave = [s for fit in fits for s in _grave(fit)]
-    others = [s for fit in fits for s in (*fit.warnings, *_misfit(fit)) if s not in grave]
+    said = by_severity([*comparison.warnings, *(one for fit in fits for one in _misfit(fit))])
+    grave, others = said["conflicts"], said["warnings"]
     chance, unit = comparison.probability_within(), comparison.population.unit
     size = (
         f"{comparison.tolerance:g} {wording.singular(unit) if comparison.tolerance == 1 else unit}"
     )
     # A share of a few thousand draws cannot show certainty.
-    said = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+    odds = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
     reasons = [
         *grave,
-        f"The probability that the formula is within {size} of the {reference} is {said}.",
+        f"The probability that the formula is within {size} of the {reference} is {odds}.",
         *_luck(comparison),
         *others,
         *_caveats(comparison.fits["life_table"]._record.labels),
@@ -82,17 +83,15 @@ def of_comparison(comparison: Comparison) -> Verdict:
     return Verdict("care" if is_doubted else "good", title, reasons)
 
 
-def of_many(overview: Overview, warnings: Sequence[str]) -> Verdict:
+def of_many(overview: Overview, warnings: Sequence[Remark]) -> Verdict:
     """The rows that are not ok lead, by name."""
     frame, names = overview.frame(), np.array(overview.names)
     answered, wrong = frame[overview.column].notna(), frame["status"] != "ok"
     models = frame.loc[answered, "reference" if overview.is_compared else "model"].unique().tolist()
-    statuses = list(zip(names[wrong].tolist(), frame["status"][wrong], strict=True))
-    grave = abridged(said_once(statuses, len(frame)))
-    # A conflict is both a status and a warning.
-    skipped = {without_figures(status) for _, status in statuses}
-    skipped |= {_ABOUT_THE_FORMULA} if overview.is_compared else set()
-    doubts = [one for one in warnings if not any(text in without_figures(one) for text in skipped)]
+    said, refused = by_severity(warnings), zip(names, frame["status"], answered, strict=True)
+    refusals = [(str(name), Conflict("refused", why)) for name, why, has in refused if not has]
+    grave = abridged([*said_once(refusals, len(frame)), *said["conflicts"]])
+    doubts = [one for one in said["warnings"] if not _is_of_the_formula(one)]
     grade: Grade = "care" if doubts else "good"
     title = _WARNED if doubts else _PASSED
     found: list[str] = []
@@ -116,10 +115,14 @@ def of_many(overview: Overview, warnings: Sequence[str]) -> Verdict:
     return Verdict(grade, title, reasons)
 
 
-def signs_against_the_formula(overview: Overview, warnings: Sequence[str]) -> list[str]:
+def signs_against_the_formula(warnings: Sequence[Remark]) -> list[str]:
     """What `of_many` leaves for the section on the data, since the error itself says more."""
-    found = [one for one in warnings if _ABOUT_THE_FORMULA in one]
-    return abridged([one.replace(_ABOUT_THE_FORMULA, "") for one in found if overview.is_compared])
+    found = filter(_is_of_the_formula, by_severity(warnings)["warnings"])
+    return abridged([Doubt(k.kind, k.template.replace("{fit}: ", ""), **k.values) for k in found])
+
+
+def _is_of_the_formula(remark: Remark) -> bool:
+    return remark.values.get("fit") == "rao-carey" and remark.kind != "unused"
 
 
 def missed(fit: Fit) -> tuple[int, int]:
@@ -128,19 +131,20 @@ def missed(fit: Fit) -> tuple[int, int]:
     return int(beyond.sum()), len(beyond)
 
 
-def _misfit(fit: Fit) -> list[str]:
+def _misfit(fit: Fit) -> list[Remark]:
     count, total = missed(fit)
     if not count or bdtrc(count - 1, total, 1 - _CHECKED_LEVEL) > _MISFIT:
         return []
     return [
-        f"The {fit.model} model does not fit these data: {count} of {total} observations lie "
-        "outside their 95% predictive interval. Its own interval is probably too narrow."
+        Doubt(
+            "misfit",
+            "The {model} model does not fit these data: {count} of {total} observations lie "
+            "outside their 95% predictive interval. Its own interval is probably too narrow.",
+            model=fit.model,
+            count=count,
+            total=total,
+        )
     ]
-
-
-def _grave(fit: Fit) -> Sequence[str]:
-    """The failed checks and the conflicts, with which a fit's warnings begin."""
-    return fit.warnings[: len(fit.diagnostics.failures) + len(fit._record.conflicts)]
 
 
 def _of_the_formula(overview: Overview, grade: Grade) -> tuple[Grade, str, list[str]]:
