@@ -8,9 +8,10 @@ import numpy as np
 
 from bayes_le import demography
 from bayes_le.classical.schedules import Schedule, schedule_of
-from bayes_le.classical.tabulation import Answer, Remark
+from bayes_le.classical.tabulation import Answer
 from bayes_le.data import Population
 from bayes_le.data.plausibility import doubts, ends_early, is_out_of_range, out_of_range
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import checked_scalar
 from bayes_le.demography import Columns
 from bayes_le.demography.backend import Array, sum_above
@@ -97,15 +98,20 @@ class Conventions:
         ages, rule = first.ages, self._rule(schedules)
         last_age = ages.bounds[-1 - ages.is_open]
         name = self._closure_name(first)
-        closed_by = _CLOSED_BY[name]
-        shared = Remark(
-            f"The time lived in a group by those who die in it (ax) is {self._ax(first)}."
+        shared = Note(
+            "ax",
+            "The time lived in a group by those who die in it (ax) is {rule}.",
+            rule=self._ax(first),
         )
-        closing = Remark(
-            f"The open group, {ages.labels[-1]}, was closed by {closed_by}."
+        closing = Note(
+            "closure",
+            "The open group, {group}, was closed by {rule}."
             if ages.is_open
-            else f"Some outlive age {last_age:g}, where the data end; Tx and ex include their "
-            f"remaining life, by {closed_by}."
+            else "Some outlive age {age:g}, where the data end; Tx and ex include their remaining "
+            "life, by {rule}.",
+            group=ages.labels[-1],
+            age=last_age,
+            rule=_CLOSED_BY[name],
         )
         # Without its own rate, even an open group is a guess.
         guessed = not first.from_rates and name != "given"
@@ -118,20 +124,25 @@ class Conventions:
         for row, schedule in enumerate(schedules):
             answer = Answer(assumptions=[*schedule.assumptions, shared])
             if name == "last-survivor" and not ages.is_open:
-                answer.assumptions.append(Remark(f"Nobody was let outlive age {last_age:g}."))
+                answer.assumptions.append(
+                    Note("closure", "Nobody was let outlive age {age:g}.", age=last_age)
+                )
             elif not ended[row]:
                 answer.assumptions.append(closing)
             if replaced[row]:
                 answer.assumptions.append(
-                    Remark("A constant hazard was used in groups where that ax was impossible.")
+                    Note(
+                        "ax_impossible",
+                        "A constant hazard was used in groups where that ax was impossible.",
+                    )
                 )
             if share[row] > (_EXTRAPOLATED_BY_KANNISTO if name == "kannisto" else _EXTRAPOLATED):
                 answer.warnings.append(_extrapolated(share[row], last_age))
             elif first.human and oldest[row] > OLDEST_LIFE and table.ex[row, -1] > 15:
                 answer.warnings.append(_too_long(table.ex[row, -1], ages.lower[-1]))
-            answer.warnings += map(Remark, doubts(schedule.population, closed=name == "given"))
+            answer.warnings += doubts(schedule.population, closed=name == "given")
             if is_out_of_range(schedule.population, e0 := table.ex[row, 0]):
-                answer.warnings.append(Remark(out_of_range(e0), out_of_range()))
+                answer.warnings.append(out_of_range(e0))
             answers.append(answer)
         return answers
 
@@ -182,16 +193,20 @@ def _pooled_expectancy(table: Columns, schedule: Schedule) -> Array:
 
 
 def _extrapolated(share: float, age: float) -> Remark:
-    advice = "where there are no data; add older ages, or state the closure."
-    return Remark(
-        f"{share:.0%} of this life expectancy is lived after age {age:g}, {advice}",
-        f"Over {_EXTRAPOLATED:.0%} of life expectancy is lived after the last age, {advice}",
+    return Doubt(
+        "extrapolated",
+        "{share:.0%} of this life expectancy is lived after age {age:g}, where there are no data; "
+        "add older ages, or state the closure.",
+        share=share,
+        age=age,
     )
 
 
 def _too_long(years: float, age: float) -> Remark:
-    advice = "longer than people live: the last group has too few deaths. Use estimate."
-    return Remark(
-        f"Life expectancy at {age:g} comes to {years:.0f} years, {advice}",
-        f"Life expectancy in the last group is {advice}",
+    return Doubt(
+        "last_group_too_long",
+        "Life expectancy at {age:g} comes to {years:.0f} years, longer than people live: the last "
+        "group has too few deaths. Use estimate.",
+        age=age,
+        years=years,
     )

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from bayes_le import demography
 from bayes_le.classical.conventions import OLDEST_LIFE
 from bayes_le.classical.stationarity import stationarity_remarks
-from bayes_le.classical.tabulation import Answer, Remark, tabulate
+from bayes_le.classical.tabulation import Answer, tabulate
 from bayes_le.data import Population
 from bayes_le.data.plausibility import in_human_years
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.demography import DEFAULT_OMEGA, AgeGrid
 from bayes_le.demography.backend import Array
 from bayes_le.demography.rao_carey import has_single_ages
@@ -94,26 +95,53 @@ def _prepare(
     if weights is not None:
         counts = _weighted(population, weights)
     suited, seen = demography.rao_carey_form(ages, counts)
-    said = ["The formula is life expectancy only if the population is stationary."]
+    said: list[Remark] = [
+        Note("stationarity", "The formula is life expectancy only if the population is stationary.")
+    ]
     if omega is None and seen is None:
         said.append(
-            f"The counts do not show the oldest age, so ω was taken to be {DEFAULT_OMEGA}; "
-            "e0_even and e0_odd give both."
+            Note(
+                "omega",
+                "The counts do not show the oldest age, so ω was taken to be {omega}; e0_even and "
+                "e0_odd give both.",
+                omega=DEFAULT_OMEGA,
+            )
         )
     omega, equation = omega or seen or DEFAULT_OMEGA, equation or suited
     if population.infant_deaths is None and omega == "even":
         raise InputError("infant_deaths is missing; the formula needs it when ω is even.")
     if equation == 8 and ages.is_open and counts[-1] > 0:
-        said.append(f"Those aged {ages.labels[-1]} were shared equally between odd and even ages.")
+        said.append(
+            Note(
+                "open_group_parity",
+                "Those aged {group} were shared equally between odd and even ages.",
+                group=ages.labels[-1],
+            )
+        )
     if equation == 15:
-        said.append("Equation 15 takes odd and even ages to hold equal shares (equation 14).")
+        said.append(
+            Note(
+                "equal_parity",
+                "Equation 15 takes odd and even ages to hold equal shares (equation 14).",
+            )
+        )
     if len(ages) == 1 and ages.bounds[0] == 0 and ages.end != 1:
-        said.append("The total stands for those aged one and over, as in the paper's US example.")
+        said.append(
+            Note(
+                "total_from_one",
+                "The total stands for those aged one and over, as in the paper's US example.",
+            )
+        )
     elif 1 not in ages.bounds:
-        said.append("The infants implied by births and infant deaths were taken out of the total.")
+        said.append(
+            Note(
+                "infants_removed",
+                "The infants implied by births and infant deaths were taken out of the total.",
+            )
+        )
     deaths = np.nan if population.infant_deaths is None else population.infant_deaths
     births, deaths = population.births / population.years, deaths / population.years
-    return _Case(population, counts, births, deaths, equation, omega, [*map(Remark, said)])
+    return _Case(population, counts, births, deaths, equation, omega, said)
 
 
 def _weighted(population: Population, weights: Any) -> Array:
@@ -200,16 +228,11 @@ def _intercensal(populations: list[Population], ages: AgeGrid, births: Array) ->
 
 
 def _too_old(e0: float, max_age: float, human: bool) -> Remark | None:
-    if e0 > max_age:
-        limit, general = f"ω, {max_age:g}", "ω"
-    elif human and e0 > OLDEST_LIFE:
-        limit = general = "the longest life on record"
-    else:
+    if not (e0 > max_age or (human and e0 > OLDEST_LIFE)):
         return None
-    return Remark(
-        f"The formula gives {e0:.2f}, which is above {limit}: nobody lives that long.",
-        f"The formula's value is above {general}: nobody lives that long.",
-    )
+    limit = "ω, {omega:g}" if e0 > max_age else "the longest life on record"
+    said = "The formula gives {e0:.2f}, which is above " + limit + ": nobody lives that long."
+    return Doubt("formula_too_high", said, e0=e0, omega=max_age)
 
 
 def _impossible_survivors(lx: Array) -> Remark | None:
@@ -217,8 +240,10 @@ def _impossible_survivors(lx: Array) -> Remark | None:
     if not (rises.any() or negative.any()):
         return None
     fault, where = ("rises", rises) if rises.any() else ("falls below zero", negative)
-    ending = "which no cohort's survivors can do."
-    return Remark(
-        f"The l(x) that the formula implies {fault} at age {where.argmax() + 1}, {ending}",
-        f"The l(x) that the formula implies rises or falls below zero, {ending}",
+    return Doubt(
+        "impossible_survivors",
+        "The l(x) that the formula implies {fault} at age {age}, which no cohort's survivors can "
+        "do.",
+        fault=fault,
+        age=where.argmax() + 1,
     )

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_le.classical.tabulation import Answer, Remark, tabulate
+from bayes_le.classical.tabulation import Answer, tabulate
 from bayes_le.data import Population, Populations
-from bayes_le.data.conventions import PERIOD_NOTE
 from bayes_le.data.plausibility import in_human_years
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import checked_array, checked_scalar
 from bayes_le.data.vocabulary import sex_named
 from bayes_le.demography import AgeGrid, life_table
@@ -132,7 +132,7 @@ def _age_range(ages: Any) -> tuple[int, int] | None:
 def _answer(population: Population, asked: _Asked) -> Answer:
     if not in_human_years(population):
         raise InputError("These methods are for people, with ages in years.")
-    answer, rows, reasons = Answer(), [], []
+    answer, rows, reasons = Answer(), [], list[Remark]()
     for name, method in (
         ("GGB, SEG and GGB-SEG", _death_distribution),
         ("Adair-Lopez", _adair_lopez),
@@ -141,12 +141,19 @@ def _answer(population: Population, asked: _Asked) -> Answer:
         try:
             rows += method(population, asked, answer)
         except InputError as error:
-            reasons.append(f"{name} did not run: {error}")
+            reasons.append(
+                Note(
+                    "method_not_run",
+                    "{method} did not run: {reason}",
+                    method=name,
+                    reason=str(error),
+                )
+            )
     if not rows:
         raise InputError(" ".join(reasons))
-    answer.assumptions += map(Remark, reasons)
+    answer.assumptions += reasons
     if any("e5" in row for row in rows):
-        answer.assumptions.append(Remark(_CHILDREN[population.under_five_mortality is not None]))
+        answer.assumptions.append(_CHILDREN[population.under_five_mortality is not None])
     answer.warnings += _doubts(rows, population)
     for name in _ORDER:
         if name == "completeness" or any(name in row for row in rows):
@@ -156,8 +163,14 @@ def _answer(population: Population, asked: _Asked) -> Answer:
 
 
 _CHILDREN = {
-    True: "e0 takes children's mortality from under_five_mortality, not from the register.",
-    False: "Children's deaths are registered differently, so e0 needs under_five_mortality.",
+    True: Note(
+        "children_from_survey",
+        "e0 takes children's mortality from under_five_mortality, not from the register.",
+    ),
+    False: Note(
+        "children_unknown",
+        "Children's deaths are registered differently, so e0 needs under_five_mortality.",
+    ),
 }
 
 
@@ -210,23 +223,47 @@ def _death_distribution(population: Population, asked: _Asked, answer: Answer) -
             f"open_life_expectancy is for {population.ages.labels[-1]}, and these methods must "
             f"join the ages from {fives.lower[-1]:g}. Give that as --open-age, and its figure."
         )
-    said = [
-        "GGB and SEG take adults' deaths to be registered, and each census to be complete, in "
-        "the same proportion at every age."
+    said: list[Remark] = [
+        Note(
+            "constant_completeness",
+            "GGB and SEG take adults' deaths to be registered, and each census to be complete, in "
+            "the same proportion at every age.",
+        )
     ]
     if fives.lower[-1] != population.ages.lower[-1]:
-        said.append(f"The oldest ages were joined into one group, {fives.labels[-1]}.")
+        said.append(
+            Note(
+                "oldest_joined",
+                "The oldest ages were joined into one group, {group}.",
+                group=fives.labels[-1],
+            )
+        )
     if asked.open_life_expectancy is None:
-        said.append("Life expectancy in the open group is from Coale and Demeny's West tables.")
+        said.append(
+            Note(
+                "closure",
+                "Life expectancy in the open group is from Coale and Demeny's West tables.",
+            )
+        )
     common: dict[str, Any] = {"ages": asked.ages} if asked.ages else {}
     if asked.migrants is not None:
         common["migrants"] = asked.migrants @ population.ages.summing_matrix(fives)
     elif population.net_migration:
         common["migrants"] = methods.migrants_by_age(population.net_migration, start + end)
-        said.append("Net migration was shared out by Rogers and Castro's standard age schedule.")
+        said.append(
+            Note(
+                "migration_by_age",
+                "Net migration was shared out by Rogers and Castro's standard age schedule.",
+            )
+        )
     elif population.net_migration is None:
-        said.append("There was taken to be no migration; if there was, give --net-migration.")
-    answer.assumptions += map(Remark, said)
+        said.append(
+            Note(
+                "no_migration",
+                "There was taken to be no migration; if there was, give --net-migration.",
+            )
+        )
+    answer.assumptions += said
     closing = dict(common)
     closing.update(sex=population.sex, open_life_expectancy=asked.open_life_expectancy)
     with np.errstate(all="ignore"):  # Counts that contradict each other are reported below.
@@ -253,7 +290,7 @@ def _death_distribution(population: Population, asked: _Asked, answer: Answer) -
 
 
 def _check_period(population: Population) -> None:
-    unstated = any(one.startswith(PERIOD_NOTE) for one in population.notes + population.warnings)
+    unstated = any(one.kind == "period_length" for one in population.notes + population.warnings)
     if unstated and population.population_start is not None:
         raise InputError(
             "the time between the censuses is not given. Give --years and, if the deaths are a "
@@ -292,11 +329,13 @@ def _adair_lopez(population: Population, asked: _Asked, answer: Answer) -> list[
         year=year,
         sex=population.sex,
     )
-    general = (
+    said = Note(
+        "adair_lopez",
         "Adair-Lopez is their model 2, for deaths at all ages. It is too high where adult "
-        "mortality is high for the level of child mortality, as with HIV."
+        "mortality is high for the level of child mortality, as with HIV. The year is {year:g}.",
+        year=year,
     )
-    answer.assumptions.append(Remark(f"{general} The year is {year:g}.", general))
+    answer.assumptions.append(said)
     row: Row = {"method": "Adair-Lopez", "completeness": share, "ages": "0+"}
     lived = population.years * people
     children = lived[0] * under_five / _lived_before_five(under_five)
@@ -358,9 +397,10 @@ def _age_sex_index(population: Population, asked: _Asked, answer: Answer) -> lis
     if not rows:
         raise InputError("it needs a census of each sex.")
     answer.assumptions.append(
-        Remark(
+        Note(
+            "age_sex_index",
             "The UN age-sex index is of males and females together. The UN calls a census "
-            "accurate under 20, and highly inaccurate over 40."
+            "accurate under 20, and highly inaccurate over 40.",
         )
     )
     return rows
@@ -369,14 +409,19 @@ def _age_sex_index(population: Population, asked: _Asked, answer: Answer) -> lis
 def _faults_of_line(balance: methods.GrowthBalance) -> list[Remark]:
     fitted = slice(balance.ages[0] // 5, balance.ages[1] // 5 + 1)
     if not np.cov(balance.registered_rate[fitted], balance.implied_rate[fitted])[0, 1] > 0:
-        return [Remark("GGB's points do not rise with age, so GGB and GGB-SEG mean nothing here.")]
-    if abs(np.log(balance.relative_coverage)) > _COVERAGE_CHANGE:
-        cause = "Migration has the same effect, and either one misleads SEG."
         return [
-            Remark(
-                f"GGB finds the first census {balance.relative_coverage:.2f} times as complete as "
-                f"the second. {cause}",
-                f"GGB finds that census coverage changed by over {_COVERAGE_CHANGE:.0%}. {cause}",
+            Doubt(
+                "growth_balance_falls",
+                "GGB's points do not rise with age, so GGB and GGB-SEG mean nothing here.",
+            )
+        ]
+    if abs(np.log(balance.relative_coverage)) > _COVERAGE_CHANGE:
+        return [
+            Doubt(
+                "coverage_changed",
+                "GGB finds the first census {coverage:.2f} times as complete as the second. "
+                "Migration has the same effect, and either one misleads SEG.",
+                coverage=balance.relative_coverage,
             )
         ]
     return []
@@ -386,25 +431,40 @@ def _doubts(rows: list[Row], population: Population) -> list[Remark]:
     shares = np.array([row["completeness"] for row in rows if "completeness" in row])
     if not shares.size:
         return []
-    doubts, (low, high), years = [], _PLAUSIBLE, population.years
+    doubts, (low, high), years = list[Remark](), _PLAUSIBLE, population.years
     if not (shares <= high).all():
         doubts.append(
-            f"A completeness above {high} is not credible: suspect migration, misreported ages, "
-            "or deaths and censuses that cover different people or periods."
+            Doubt(
+                "completeness_too_high",
+                "A completeness above {most} is not credible: suspect migration, misreported "
+                "ages, or deaths and censuses that cover different people or periods.",
+                most=high,
+            )
         )
     if years > 1 and np.median(shares) < max(low, min(high / years, 0.3)):
         doubts.append(
-            "Very few deaths seem to be registered. They must be totals over the whole period; "
-            "for a yearly mean, say --column annual_deaths=NAME."
+            Doubt(
+                "completeness_too_low",
+                "Very few deaths seem to be registered. They must be totals over the whole "
+                "period; for a yearly mean, say --column annual_deaths=NAME.",
+            )
         )
     if np.ptp(shares) > _AGREEING:
         doubts.append(
-            f"The methods differ by more than {_AGREEING}, so an assumption of at least one fails. "
-            "Look at the plots before relying on any."
+            Doubt(
+                "methods_differ",
+                "The methods differ by more than {most}, so an assumption of at least one fails. "
+                "Look at the plots before relying on any.",
+                most=_AGREEING,
+            )
         )
     if years > _LONGEST_PERIOD and rows[0]["method"] == "GGB":
         doubts.append(
-            f"The censuses are over {_LONGEST_PERIOD} years apart, too long for GGB and SEG to "
-            "follow the population between them."
+            Doubt(
+                "long_period",
+                "The censuses are over {years} years apart, too long for GGB and SEG to follow "
+                "the population between them.",
+                years=_LONGEST_PERIOD,
+            )
         )
-    return [*map(Remark, doubts)]
+    return doubts

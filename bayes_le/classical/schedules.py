@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayes_le.classical.tabulation import Remark
 from bayes_le.data import Population
 from bayes_le.data.follow_up import follow_up
 from bayes_le.data.plausibility import in_human_years, refuse_period_deaths
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.validation import listed
 from bayes_le.demography import AgeGrid, qx_from_dx, qx_from_lx
 from bayes_le.demography.backend import Array
@@ -97,10 +97,11 @@ def _from_counts(population: Population, deaths: Array, exposure: Array) -> Sche
     if oldest < len(ages) - 1:
         mx[oldest:] = deaths[oldest] / exposure[oldest:].sum()
         schedule.assumptions.append(
-            Remark(
-                f"Nobody died after age {ages.labels[oldest]}, so ages from "
-                f"{ages.lower[oldest]:g} share one death rate.",
-                "The oldest groups had no deaths, and share one rate with the last that had some.",
+            Note(
+                "oldest_without_deaths",
+                "Nobody died after age {group}, so ages from {age:g} share one death rate.",
+                group=ages.labels[oldest],
+                age=ages.lower[oldest],
             )
         )
     empty = ~lived & (np.arange(len(ages)) < oldest)
@@ -108,10 +109,10 @@ def _from_counts(population: Population, deaths: Array, exposure: Array) -> Sche
         known = np.flatnonzero(lived)
         mx[empty] = np.interp(ages.lower[empty], ages.lower[known], mx[known])
         schedule.assumptions.append(
-            Remark(
-                f"Nobody was counted at age {_named(ages, empty)}; the rate there was "
-                "interpolated.",
-                "Rates were interpolated at ages where nobody was counted.",
+            Note(
+                "nobody_counted",
+                "Nobody was counted at age {ages}; the rate there was interpolated.",
+                ages=_named(ages, empty),
             )
         )
     return schedule
@@ -124,8 +125,11 @@ def _from_follow_up(population: Population) -> Schedule:
     qx[oldest:] = counts.deaths[oldest] / (at_risk[oldest:].sum() or 1)
     schedule = Schedule(population, qx, from_rates=False)
     if counts.entered.any() or counts.censored.any():
-        said = "Those who joined or were censored in an age group were at risk for half of it."
-        schedule.assumptions.append(Remark(said))
+        said = Note(
+            "half_at_risk",
+            "Those who joined or were censored in an age group were at risk for half of it.",
+        )
+        schedule.assumptions.append(said)
     else:
         schedule.radix = counts.present[0] or _RADIX
     return schedule
@@ -137,10 +141,10 @@ def _from_mx(population: Population, given: Array) -> Schedule:
     if oldest < mx.size - 1:
         mx[oldest:] = mx[oldest]
         schedule.assumptions.append(
-            Remark(
-                f"The rates after age {population.ages.labels[oldest]} are zero; that group's "
-                "rate was used for them.",
-                "Rates of zero at the oldest ages were replaced by the last rate above zero.",
+            Note(
+                "oldest_rates_zero",
+                "The rates after age {group} are zero; that group's rate was used for them.",
+                group=population.ages.labels[oldest],
             )
         )
     return schedule
@@ -170,9 +174,10 @@ def _from_lx(population: Population, lx: Array) -> Schedule:
             raise InputError("lx never falls, so life expectancy is unbounded; some must die.")
         qx[-1] = 1 - (1 - qx[-2]) ** (ages.widths[-1] / ages.widths[-2])
         schedule.assumptions.append(
-            Remark(
-                "lx does not say how many die in the last group, so it was given the hazard of the "
-                "one before; add a row with an lx of 0 if they all do."
+            Note(
+                "last_hazard",
+                "lx does not say how many die in the last group, so it was given the hazard of "
+                "the one before; add a row with an lx of 0 if they all do.",
             )
         )
     return schedule
@@ -195,9 +200,10 @@ def _from_dx(population: Population, dx: Array, radix: float | None) -> Schedule
     schedule.radix = died + (survivors or 0.0)
     if survivors is None:
         schedule.assumptions.append(
-            Remark(
+            Note(
+                "extinct_cohort",
                 "The deaths were taken to be those of one cohort followed until all had died; "
-                "give radix or survivors if some outlived it, or a population if it is a period."
+                "give radix or survivors if some outlived it, or a population if it is a period.",
             )
         )
     return schedule

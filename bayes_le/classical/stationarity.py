@@ -1,12 +1,13 @@
 """Saying when the data show that a population is not stationary."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from bayes_le.classical.tabulation import Remark
 from bayes_le.data import Population
 from bayes_le.data.plausibility import in_human_years
+from bayes_le.data.remarks import Doubt, Remark
 from bayes_le.demography import stationarity
 from bayes_le.demography.backend import Array
 
@@ -17,22 +18,15 @@ _BULGE = 0.05
 _HUMAN_MEAN_AGE = 35.0
 _LONGEST_EXPECTANCY = 92.0
 
-_VERDICT = "The population is not stationary"
-_CONSEQUENCE = (
-    "The Rao–Carey formula is life expectancy only in a stationary population, and elsewhere "
-    "can miss by {}."
-)
 
-
-def stationarity_warning(population: Population) -> str | None:
+def stationarity_warning(population: Population) -> Remark | None:
     """A warning if the data show that the population is not stationary, beyond counting noise.
 
     None is no assurance: in one count, steady growth looks like higher mortality.
     """
     if population.mean_population is None:
         return None
-    (remark,) = stationarity_remarks([population])
-    return remark.text if remark else None
+    return stationarity_remarks([population])[0]
 
 
 def least_expectancy(q0: Array) -> Array:
@@ -63,25 +57,39 @@ def stationarity_remarks(populations: Sequence[Population]) -> list[Remark | Non
         human, unit = in_human_years(population), population.unit.removesuffix("s")
         span = _HUMAN_MEAN_AGE if human else np.fmax(mean_age[row], per_birth[row] / 2)
         growth, increase = found.growth[row], found.natural_increase[row]
-        signs = []
+        signs: dict[str, dict[str, Any]] = {}
         if abs(growth) * span > _DRIFT:
-            signs.append(f"it {'grew' if growth > 0 else 'shrank'} by {abs(growth):.2%} a {unit}")
-        elif found.reshaping[row] * span > _RESHAPING:
-            signs.append(f"its age groups changed size by {found.reshaping[row]:.1%} a {unit}")
+            moved = "grew" if growth > 0 else "shrank"
+            signs["it {moved} by {rate:.2%} a {unit}"] = {"moved": moved, "rate": abs(growth)}
+        elif (change := found.reshaping[row]) * span > _RESHAPING:
+            signs["its age groups changed size by {change:.1%} a {unit}"] = {"change": change}
         if abs(increase) * span > _DRIFT:
-            signs.append(f"it had {births[row]:,.0f} births to {deaths[row]:,.0f} deaths a {unit}")
-        if found.bulge[row] > _BULGE:
+            events = {"births": births[row], "deaths": deaths[row]}
+            signs["it had {births:,.0f} births to {deaths:,.0f} deaths a {unit}"] = events
+        if (bulge := found.bulge[row]) > _BULGE:
             age = ages.labels[ages.bounds.index(found.bulge_age[row])]
-            size = f" by {found.bulge[row]:.0%}" if np.isfinite(found.bulge[row]) else ""
+            size = " by {bulge:.0%}" if np.isfinite(bulge) else ""
             younger = "the births" if found.bulge_age[row] == 0 else "a younger cohort"
-            signs.append(f"those aged {age} outnumber {younger}{size}")
+            signs["those aged {age} outnumber " + younger + size] = {"age": age, "bulge": bulge}
         whole_life = human and ages.bounds[0] <= 1 and (ages.is_open or ages.end >= 80)
         noise = 1 + 4 / np.sqrt(births[row] * years[row])
         too_few = per_birth[row] * noise < least_expectancy(q0[row])
         if whole_life and (too_few or per_birth[row] / noise > _LONGEST_EXPECTANCY):
             why = "too few for its infant mortality" if too_few else "more than any life table has"
-            signs.append(f"it has {per_birth[row]:.0f} people for each yearly birth, {why}")
-        consequence = _CONSEQUENCE.format("decades" if human else "half a lifetime")
-        text = f"{_VERDICT}: {'; '.join(signs)}. {consequence}"
-        remarks.append(Remark(text, f"{_VERDICT}. {consequence}") if signs else None)
+            people = {"people": per_birth[row]}
+            signs["it has {people:.0f} people for each yearly birth, " + why] = people
+        remarks.append(_not_stationary(signs, unit, human) if signs else None)
     return remarks
+
+
+def _not_stationary(signs: dict[str, dict[str, Any]], unit: str, human: bool) -> Remark:
+    """The signs make one value, so that a batch has one warning whichever of them it shows."""
+    values = {name: value for own in signs.values() for name, value in own.items()}
+    return Doubt(
+        "not_stationary",
+        "The population is not stationary: {signs}. The Rao–Carey formula is life expectancy only "
+        "in a stationary population, and elsewhere can miss by {miss}.",
+        signs="; ".join(signs).format(unit=unit, **values),
+        miss="decades" if human else "half a lifetime",
+        **{name: value for name, value in values.items() if not isinstance(value, str)},
+    )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_le.data.age_labels import Kind, parse_age
+from bayes_le.data.remarks import Note
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, plain, sex_named
 from bayes_le.demography.backend import Array
@@ -78,7 +79,12 @@ def read_answers(
     named = {role: _heading(name, texts, frame.name) for role, name in columns.items()}
     age = named.get("age") or next((h for h in texts if _is_age(h)), "n")
     if age == "n":
-        notes.append("The column n was read as the age at which each group of respondents ends.")
+        notes.append(
+            Note(
+                "age_column",
+                "The column n was read as the age at which each group of respondents ends.",
+            )
+        )
     sex = named.get("sex") or next((h for h in texts if column_id(h) == "sex"), None)
     keep = texts[age].map(lambda text: bool((a := parse_age(text)) and np.isfinite(a.lower)))
     odd = texts[age][~keep & (texts != "").sum(axis=1).gt(1)]
@@ -127,7 +133,13 @@ def _frame(source: Any, columns: Mapping[str, str], options: Options, notes: lis
             aged = any(_is_age(cell) or cell in ("n", columns.get("age")) for cell in cells)
             if aged and sum(map(bool, cells)) > 1:
                 if len(book) > 1:
-                    notes.append(f"Only the sheet {sheet.tab!r} was read; see --sheet.")
+                    notes.append(
+                        Note(
+                            "sheet",
+                            "Only the sheet {sheet!r} was read; see --sheet.",
+                            sheet=sheet.tab,
+                        )
+                    )
                 return frame_under(sheet, row)
     raise InputError(
         f"{book[0].name if book else 'The workbook'} has no column of respondents' ages. Name it "

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_le.classical.survey_tables import Answers, read_answers
-from bayes_le.classical.tabulation import Answer, Remark, labelled
+from bayes_le.classical.tabulation import Answer, labelled
 from bayes_le.data import Population
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import SURVEYED, checked_scalar, checked_sex, listed
 from bayes_le.demography import coale_demeny
 from bayes_le.demography import indirect as methods
@@ -119,11 +120,16 @@ def indirect(
         )
     frame = pd.concat(parts, ignore_index=True)
     if standard is None and "adult_mortality" in frame:
-        asked.say(f"45q15 follows the age pattern of Coale and Demeny's {family.title()} tables.")
+        asked.say(
+            Note(
+                "standard",
+                "45q15 follows the age pattern of Coale and Demeny's {family} tables.",
+                family=family.title(),
+            )
+        )
     if middle is not None:
         frame = _for_period(frame, keys, middle, asked)
     asked.answer.columns = {name: frame[name].array for name in frame if not name.startswith("_")}
-    asked.answer.warnings = list(dict.fromkeys(asked.answer.warnings))
     table = labelled(asked.answer, notes)
     return table if middle is None else table.set_index(keys)
 
@@ -136,11 +142,10 @@ class _Asked:
     survey_date: float | None
     answer: Answer
 
-    def say(self, text: str) -> None:
-        self.answer.assumptions.append(Remark(text))
-
-    def warn(self, names: Iterable[str], text: str) -> None:
-        self.answer.warnings.append(Remark(_named(names, text)))
+    def say(self, remark: Remark, names: Iterable[str] = ()) -> None:
+        said = self.answer.assumptions if isinstance(remark, Note) else self.answer.warnings
+        if (remark := remark.about(", ".join(names))) not in said:
+            said.append(remark)
 
 
 def _named(names: Iterable[str], text: str) -> str:
@@ -192,7 +197,7 @@ def _estimates(answers: Answers, asked: _Asked, wanted: str | None) -> Iterator[
     unstated = "total"
     if children == [None] and answers.sex is None:
         unstated = wanted or unstated
-        asked.say(f"The children's sex was taken to be {unstated}; see --sex.")
+        asked.say(Note("sex", "The children's sex was taken to be {sex}; see --sex.", sex=unstated))
     for heading_sex in children:
         if wanted in (None, sex := heading_sex or answers.sex or unstated):
             yield _brass(answers, asked, heading_sex, sex)
@@ -259,9 +264,13 @@ def _brass(answers: Answers, asked: _Asked, heading_sex: str | None, sex: str) -
             "women, and not only mothers."
         )
     asked.say(
-        f"Brass's method uses Trussell's coefficients for the {asked.family.title()} family. It "
-        "takes fertility as constant, and children's risks as unrelated to their mothers' age or "
-        "survival; the estimate from women aged 15-19 is usually too high."
+        Note(
+            "brass",
+            "Brass's method uses Trussell's coefficients for the {family} family. It takes "
+            "fertility as constant, and children's risks as unrelated to their mothers' age or "
+            "survival; the estimate from women aged 15-19 is usually too high.",
+            family=asked.family.title(),
+        )
     )
 
     def estimate(share: Array) -> tuple[methods.Dated, Array]:
@@ -279,8 +288,11 @@ def _orphanhood(answers: Answers, asked: _Asked, kin: str, sex: str) -> pd.DataF
     if not 20 <= age <= 35:
         raise InputError(f"mothers_age is {age:g}; a mean age at childbearing is 20 to 35.")
     asked.say(
-        "Orphanhood takes a mother's survival as unrelated to her children's. It is too low where "
-        "foster mothers are reported as mothers, or where HIV is common."
+        Note(
+            "orphanhood",
+            "Orphanhood takes a mother's survival as unrelated to her children's. It is too low "
+            "where foster mothers are reported as mothers, or where HIV is common.",
+        )
     )
 
     def estimate(share: Array, age: float = age) -> tuple[methods.Dated, Array]:
@@ -290,10 +302,14 @@ def _orphanhood(answers: Answers, asked: _Asked, kin: str, sex: str) -> pd.DataF
     unknown = 0.0
     if stated is None:
         unknown = estimate(share, age - _MOTHERS_AGE_SD)[1] - estimate(share)[1]
-        asked.warn(
-            (),
-            f"Mothers' mean age at childbearing was taken to be {age}, give or take "
-            f"{_MOTHERS_AGE_SD}. Each year moves 45q15 by about a tenth: give --mothers-age.",
+        asked.say(
+            Doubt(
+                "mothers_age",
+                "Mothers' mean age at childbearing was taken to be {age}, give or take {sd}. Each "
+                "year moves 45q15 by about a tenth: give --mothers-age.",
+                age=age,
+                sd=_MOTHERS_AGE_SD,
+            ),
         )
     return _table(answers, asked, _ORPHANHOOD, sex, estimate, share, total, unknown)
 
@@ -301,8 +317,11 @@ def _orphanhood(answers: Answers, asked: _Asked, kin: str, sex: str) -> pd.DataF
 def _siblings(answers: Answers, asked: _Asked, kin: str, sex: str) -> pd.DataFrame:
     share, total = _share_dead(answers, _SIBLINGS, kin, _column(answers, _SIBLINGS, kin))
     asked.say(
-        "Brothers and sisters are taken to be those who reached age 15, without the respondent. "
-        "The sibling method is too low where dead siblings are forgotten."
+        Note(
+            "siblings",
+            "Brothers and sisters are taken to be those who reached age 15, without the "
+            "respondent. The sibling method is too low where dead siblings are forgotten.",
+        )
     )
 
     def estimate(share: Array) -> tuple[methods.Dated, Array]:
@@ -334,28 +353,48 @@ def _table(
     found, value = estimate(share)
     beyond = (found.to_age > asked.standard[0][-1]) & (method is not _BRASS)
     value = np.where(beyond, np.nan, value)
-    allowed = f"{min(method.allowance):.0%} to {max(method.allowance):.0%}"
+    lower, upper = min(method.allowance), max(method.allowance)
     if reported_on is None:
         sampling = np.zeros_like(value)
         asked.say(
-            f"Standard errors for {method.name} are only an allowance of {allowed} for the "
-            "method's own error. Sampling error needs counts."
+            Note(
+                "survey_error",
+                "Standard errors for {method} are only an allowance of {lower:.0%} to {upper:.0%} "
+                "for the method's own error. Sampling error needs counts.",
+                method=method.name,
+                lower=lower,
+                upper=upper,
+            )
         )
     else:
         slope = (estimate(share + 1e-6)[1] - value) / 1e-6
         sampling = slope * np.sqrt(_DESIGN_EFFECT * share * (1 - share) / reported_on)
         asked.say(
-            f"Standard errors for {method.name} join sampling error, with a design effect of "
-            f"{_DESIGN_EFFECT}, and an allowance of {allowed} for the method's own error."
+            Note(
+                "survey_error",
+                "Standard errors for {method} join sampling error, with a design effect of "
+                "{design_effect}, and an allowance of {lower:.0%} to {upper:.0%} for the method's "
+                "own error.",
+                method=method.name,
+                design_effect=_DESIGN_EFFECT,
+                lower=lower,
+                upper=upper,
+            )
         )
     own = np.hypot(np.array(method.allowance) * value, unknown)
     labels = np.array([f"{age}-{age + 4}" for age in method.ages])
     given = ~np.isnan(share)
     if (lost := given & np.isnan(value)).any():
-        asked.warn(
+        asked.say(
+            Doubt(
+                "no_estimate",
+                "There is no {sex} estimate by {method} from ages {ages}: the share dead is "
+                "outside the range of the method, or the standard is too short.",
+                sex=sex,
+                method=method.name,
+                ages=listed(labels[lost]),
+            ),
             answers.labels.values(),
-            f"There is no {sex} estimate by {method.name} from ages {listed(labels[lost])}: the "
-            "share dead is outside the range of the method, or the standard is too short.",
         )
     date = asked.survey_date or _one(answers, "survey_date")
     results = {
@@ -380,10 +419,9 @@ def _table(
 def _for_period(frame: pd.DataFrame, keys: list[str], middle: float, asked: _Asked) -> pd.DataFrame:
     if "date" not in frame:
         raise InputError("A period needs the date of the survey; give --survey-date.")
-    asked.say(
-        f"The estimate is for {middle:.6g}, on a line through the logarithms of the dated "
-        "estimates" + (", without that from women aged 15-19." if SURVEYED[0] in frame else ".")
-    )
+    said = "The estimate is for {date:.6g}, on a line through the logarithms of the dated estimates"
+    said += ", without that from women aged 15-19." if SURVEYED[0] in frame else "."
+    asked.say(Note("survey_trend", said, date=middle))
     rows = []
     for key, group in frame[frame["_usable"] & frame["date"].notna()].groupby(keys, sort=False):
         row = dict(zip(keys, key, strict=True))
@@ -408,7 +446,18 @@ def _trend(
     if beyond > _FARTHEST:
         raise InputError(_named(key, f"The {span}, and say nothing of {middle:.6g}."))
     if beyond > _NEAR:
-        asked.warn(key, f"The {span}; their trend was carried {beyond:.1f} years further.")
+        asked.say(
+            Doubt(
+                "trend_extended",
+                "The estimates of {name} are for {lower:.1f} to {upper:.1f}; their trend was "
+                "carried {years:.1f} years further.",
+                name=name,
+                lower=dates.min(),
+                upper=dates.max(),
+                years=beyond,
+            ),
+            key,
+        )
     weights = 1 / np.hypot(sampling, own)
     design = np.vander(dates - middle, 2 if len(dates) > 2 else 1, increasing=True)
     solver = np.linalg.pinv(design * weights[:, None]) * weights

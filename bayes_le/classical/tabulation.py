@@ -12,21 +12,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_le.data import Population, Populations
-from bayes_le.data.validation import listed
+from bayes_le.data.merging import said_once
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.demography.backend import Array
 from bayes_le.errors import BayesLEWarning, InputError
 from bayes_le.io import read
 
-_NAMED_IN_FULL = 5
 _MOST_REMARKS = 40
-
-
-@dataclass(frozen=True)
-class Remark:
-    """A sentence for one population, and one without its figures that can stand for many."""
-
-    text: str
-    general: str = ""
 
 
 @dataclass
@@ -70,28 +62,26 @@ def tabulate(
     frame = _stack(source, answers, failures, columns)
     names = dict.fromkeys(name for answer in answers.values() for name in answer.summary)
     summaries = [answers[key].summary if key in answers else {} for key in source.order]
-    assumed = {key: [*map(Remark, source[key].notes), *answers[key].assumptions] for key in answers}
+    named = [(", ".join(key), source[key], answer) for key, answer in answers.items()]
+    assumed = ((name, one) for name, own, said in named for one in (*own.notes, *said.assumptions))
+    doubted = ((name, one) for name, _, said in named for one in said.warnings)
     return _annotate(
         frame,
         {name: [summary.get(name) for summary in summaries] for name in names},
-        [*source.notes, *gather(assumed)],
-        gather({key: answer.warnings for key, answer in answers.items()}),
+        [*map(Note.of, source.notes), *commonest(said_once(assumed, len(named)))],
+        commonest(said_once(doubted, len(named))),
     )
 
 
 def from_reading(population: Population) -> list[Remark]:
     """The doubts that arose when a population was read."""
-    return [Remark(text) for text in (*population.conflicts, *population.warnings)]
+    return [*population.conflicts, *population.warnings]
 
 
 def labelled(answer: Answer, notes: Iterable[str]) -> pd.DataFrame:
     """One population's answer as a table, with its warnings issued."""
-    return _annotate(
-        pd.DataFrame(answer.columns),
-        answer.summary,
-        [*notes, *(remark.text for remark in answer.assumptions)],
-        [remark.text for remark in answer.warnings],
-    )
+    assumed = [*map(Note.of, notes), *answer.assumptions]
+    return _annotate(pd.DataFrame(answer.columns), answer.summary, assumed, answer.warnings)
 
 
 def _answer_all(
@@ -148,29 +138,16 @@ def _stack(
     )
 
 
-def gather(remarks: Mapping[Any, Sequence[Remark]]) -> list[str]:
-    """Each remark once, with the populations that it concerns unless that is all of them."""
-    alike: dict[str, dict[str, str]] = defaultdict(dict)
-    for key, some in remarks.items():
-        for remark in some:
-            alike[remark.general or remark.text][" ".join(key)] = remark.text
-    sentences = []
-    for general, texts in alike.items():
-        distinct = set(texts.values())
-        if len(distinct) > 1 and len(texts) <= _NAMED_IN_FULL:
-            sentences += [f"{name}: {text}" for name, text in texts.items()]
-            continue
-        text = general if len(distinct) > 1 else distinct.pop()
-        everybody = len(texts) == len(remarks)
-        sentences.append(text if everybody else f"{listed(texts, _NAMED_IN_FULL)}: {text}")
-    if len(sentences) > _MOST_REMARKS:
-        rest = len(sentences) - _MOST_REMARKS
-        sentences[_MOST_REMARKS:] = [f"{rest:,} more are shown when a population is given alone."]
-    return sentences
+def commonest(remarks: list[Remark]) -> list[Remark]:
+    """As many of those from `said_once` as can be read, and how many more there are."""
+    if (more := len(remarks) - _MOST_REMARKS) <= 0:
+        return remarks
+    rest = "{more:,} more are shown when a population is given alone."
+    return [*remarks[:_MOST_REMARKS], type(remarks[-1])("more_remarks", rest, more=more)]
 
 
 def _annotate(
-    frame: pd.DataFrame, summary: Mapping[str, Any], assumptions: list[str], doubts: list[str]
+    frame: pd.DataFrame, summary: Mapping[str, Any], assumptions: list[Remark], doubts: list[Remark]
 ) -> pd.DataFrame:
     frame.attrs.update(summary, assumptions=list(dict.fromkeys(assumptions)), warnings=doubts)
     for doubt in doubts:

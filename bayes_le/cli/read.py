@@ -14,8 +14,9 @@ def read(reading: Reading, writing: Writing) -> None:
     """
     import pandas as pd
 
-    from bayes_le.classical.tabulation import Remark, from_reading, gather
+    from bayes_le.classical.tabulation import commonest, from_reading
     from bayes_le.data import Populations
+    from bayes_le.data.merging import said_once
     from bayes_le.data.plausibility import doubts
 
     if writing.plot is not None:
@@ -25,9 +26,10 @@ def read(reading: Reading, writing: Writing) -> None:
     many = data if isinstance(data, Populations) else None
     members = dict(data) if isinstance(data, Populations) else {(data.name,): data}
     writing.table(pd.concat([one.to_frame() for one in members.values()], ignore_index=True))
-    notes = {key: list(map(Remark, one.notes)) for key, one in members.items()}
-    warnings = {k: [*from_reading(one), *map(Remark, doubts(one))] for k, one in members.items()}
-    writing.remarks(gather(notes), gather(warnings))
+    named = [(", ".join(key), one) for key, one in members.items()]
+    notes = [(name, said) for name, one in named for said in one.notes]
+    warnings = [(name, said) for name, one in named for said in (*from_reading(one), *doubts(one))]
+    writing.remarks(*(commonest(said_once(some, len(named))) for some in (notes, warnings)))
     for key, reason in list(many.failures.items())[:20] if many else []:
         say(f"{' '.join(key)}: {reason}", lead="Not read: ", error=True)
     if many and len(many.failures) > 20:

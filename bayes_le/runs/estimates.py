@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import listed
 from bayes_le.demography import AgeGrid, Columns, healthy_life_expectancy, without_cause
 from bayes_le.demography.backend import Array
@@ -21,7 +22,6 @@ from bayes_le.results.fit import Record
 S = TypeVar("S", Prevalence, CauseShares)
 
 _MOST_OF_THE_OLD = 0.6
-_NO_TABLE = "the model gives no life table"
 
 
 @dataclass
@@ -33,9 +33,9 @@ class Estimates:
 
     draws: dict[str, Array] = field(default_factory=dict)
     meanings: dict[str, str] = field(default_factory=dict)
-    assumptions: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    unanswered: list[str] = field(default_factory=list)
+    assumptions: list[Remark] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
+    unanswered: list[Remark] = field(default_factory=list)
 
     def add(self, name: str, meaning: str, draws: Array) -> None:
         """Give one more."""
@@ -80,10 +80,17 @@ class Estimator:
         asked = [age for age in self._at_age if age]
         if ages is None or not table.keys() >= {"qx", "ax", "lx", "ex"}:
             found.unanswered += [
-                f"There is no life expectancy at {a:g}: {_NO_TABLE}." for a in asked
+                Doubt(
+                    "no_expectancy_at_age",
+                    "There is no life expectancy at {age:g}: the model gives no life table.",
+                    age=a,
+                )
+                for a in asked
             ]
             if is_surveyed or population.causes:
-                found.warnings.append(f"Prevalence and causes are not used, since {_NO_TABLE}.")
+                names = ["prevalence"] * is_surveyed + ["cause_deaths"] * bool(population.causes)
+                said = "Prevalence and causes are not used, since the model gives no life table."
+                found.warnings.append(Doubt("unused", said, names=names))
             return found
         grid, columns = AgeGrid(ages), Columns(*map(table.get, Columns._fields))
         rows = _rows(asked, grid, found)
@@ -115,21 +122,32 @@ class Estimator:
             prevalence.draws(at, self._rng), population.ages, ages, population.person_years
         )
         healthy = healthy_life_expectancy(columns, ill)
-        said, doubts = prevalence.remarks(at)
-        found.assumptions += said
+        notes, doubts = prevalence.remarks(at)
+        found.assumptions += notes
         found.warnings += doubts
         for age, row in ({"": 0} | rows).items():
             if np.isfinite(healthy[0, row]):
                 meaning = f"healthy life expectancy{age and ' at '}{age}"
                 found.add(f"hle{age}", meaning, healthy[:, row])
         if not np.isfinite(healthy[0]).any():
-            found.warnings.append("No prevalence is given, so there is no healthy life expectancy.")
+            found.warnings.append(
+                Doubt(
+                    "no_prevalence",
+                    "No prevalence is given, so there is no healthy life expectancy.",
+                )
+            )
         elif "hle" not in found.draws:
             first = ages.lower[np.isfinite(healthy[0]).argmax()]
-            (found.assumptions if f"{first:g}" in rows else found.warnings).append(
-                f"Prevalence begins at age {first:g}, so there is no healthy life expectancy "
-                f"before it. It is given at that age by --at-age {first:g}."
+            said = Doubt(
+                "late_prevalence",
+                "Prevalence begins at age {age:g}, so there is no healthy life expectancy before "
+                "it. It is given at that age by --at-age {age:g}.",
+                age=first,
             )
+            if f"{first:g}" in rows:
+                found.assumptions.append(Note.of(said))
+            else:
+                found.warnings.append(said)
 
     def _causes(
         self, member: int, columns: Columns, ages: AgeGrid, rows: dict[str, int], found: Estimates
@@ -150,16 +168,26 @@ class Estimator:
                 )
             if np.median(share[:, -1]) > _MOST_OF_THE_OLD:
                 found.warnings.append(
-                    f"Most deaths in the last age group are from {name}, so life expectancy "
-                    "without it rests on the survival of people far older than the data show."
+                    Doubt(
+                        "cause_of_the_old",
+                        "Most deaths in the last age group are from {cause}, so life expectancy "
+                        "without it rests on the survival of people far older than the data show.",
+                        cause=name,
+                    )
                 )
         found.assumptions.append(
-            "Without a cause, the others keep their death rates at each age (Chiang's method)."
+            Note(
+                "independent_causes",
+                "Without a cause, the others keep their death rates at each age (Chiang's method).",
+            )
         )
         if population.cause_deaths is not None and np.isnan(population.cause_deaths).any():
             found.warnings.append(
-                "Some deaths by cause are suppressed or missing, and their shares follow from the "
-                "others. If only small counts were suppressed, the gains are too large."
+                Doubt(
+                    "suppressed_causes",
+                    "Some deaths by cause are suppressed or missing, and their shares follow from "
+                    "the others. If only small counts were suppressed, the gains are too large.",
+                )
             )
 
 
@@ -172,8 +200,13 @@ def _rows(asked: Sequence[float], ages: AgeGrid, found: Estimates) -> dict[str, 
         else:
             near = np.sort(ages.lower[np.argsort(abs(ages.lower - age))[:2]])
             found.unanswered.append(
-                f"There is no life expectancy at {age:g}: no age group begins there, and the "
-                f"nearest begin at {listed(f'{one:g}' for one in near)}."
+                Doubt(
+                    "no_expectancy_at_age",
+                    "There is no life expectancy at {age:g}: no age group begins there, and the "
+                    "nearest begin at {nearest}.",
+                    age=age,
+                    nearest=listed(f"{one:g}" for one in near),
+                )
             )
     return rows
 

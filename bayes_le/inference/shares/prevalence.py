@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.surveys import survey
 from bayes_le.data.validation import listed
 from bayes_le.demography import AgeGrid
@@ -56,35 +57,66 @@ class Prevalence:
         )
         return found
 
-    def remarks(self, member: int) -> tuple[list[str], list[str]]:
+    def remarks(self, member: int) -> tuple[list[Remark], list[Remark]]:
         """What was assumed, and the reasons for doubt."""
         ages, starts, own = self._ages, self._groups(member), self._populations[member].prevalence
-        said = ["Healthy life expectancy is by Sullivan's method, and prevalence is of ill health."]
-        doubts = []
+        said: list[Remark] = [
+            Note(
+                "sullivan",
+                "Healthy life expectancy is by Sullivan's method, and prevalence is of ill health.",
+            )
+        ]
+        doubts: list[Remark] = []
         if len(starts) < len(ages) - starts[0]:
             groups = listed(AgeGrid(ages.lower[starts], ages.end).labels, 12)
             said.append(
-                "Ages that repeat the prevalence and prevalence_n of the age before, or leave them "
-                f"blank, were taken to be one group of the survey. Its groups are {groups}."
+                Note(
+                    "survey_groups",
+                    "Ages that repeat the prevalence and prevalence_n of the age before, or leave "
+                    "them blank, were taken to be one group of the survey. Its groups are "
+                    "{groups}.",
+                    groups=groups,
+                )
             )
         if 0 < ages.lower[starts[0]] <= _ADULT and starts[0]:
             said.append(
-                f"There is no prevalence below age {ages.lower[starts[0]]:g}. It was taken to lie "
-                "anywhere between zero and that of the youngest group surveyed."
+                Note(
+                    "childhood_prevalence",
+                    "There is no prevalence below age {age:g}. It was taken to lie anywhere "
+                    "between zero and that of the youngest group surveyed.",
+                    age=ages.lower[starts[0]],
+                )
             )
         if self._is_exact(member):
             doubts.append(
-                "There is no prevalence_n, so prevalence was taken as exact. If it comes from a "
-                "survey, the interval of healthy life expectancy is too narrow."
+                Doubt(
+                    "exact_prevalence",
+                    "There is no prevalence_n, so prevalence was taken as exact. If it comes from "
+                    "a survey, the interval of healthy life expectancy is too narrow.",
+                )
             )
         elif own is None and self._shares is not None:
-            doubts.append("It has no prevalence, so its healthy life rests on the other areas'.")
+            doubts.append(
+                Doubt(
+                    "borrowed_prevalence",
+                    "It has no prevalence, so its healthy life rests on the other areas'.",
+                )
+            )
         elif len(self._populations) > 1 and self._shares is not None:
-            said.append("Prevalence borrows from the other areas of the same sex and period.")
+            said.append(
+                Note(
+                    "pooled_prevalence",
+                    "Prevalence borrows from the other areas of the same sex and period.",
+                )
+            )
         if own is not None and np.isnan(own[starts[-1] + 1 :]).any():
             doubts.append(
-                f"Prevalence is blank at the oldest ages, and that at {ages.labels[starts[-1]]} "
-                "was used for them. If it is higher there, healthy life expectancy is too high."
+                Doubt(
+                    "oldest_prevalence",
+                    "Prevalence is blank at the oldest ages, and that at {group} was used for "
+                    "them. If it is higher there, healthy life expectancy is too high.",
+                    group=ages.labels[starts[-1]],
+                )
             )
         return said, doubts
 

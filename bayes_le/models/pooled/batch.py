@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_le.data import Population, Populations
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import listed
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
@@ -158,7 +159,10 @@ def fit_pooled(
     check_names(populations, "estimate", *_RANKS, "p_below_average")
     geography = read_geography(populations, pool, **known)
     panels, refusals, doubts = split(populations, geography, model_for)
-    doubts += [f"{reason} It was left out." for reason in geography.refusals.values()]
+    doubts += [
+        Doubt("left_out", "{reason} It was left out.", reason=reason)
+        for reason in geography.refusals.values()
+    ]
     if not panels:
         raise InputError(next(iter((refusals | populations.failures).values())))
     if len(panels) == 1 and placement.scheduler is None:
@@ -195,7 +199,7 @@ def _with_pools(
     pool: str,
     finished: Sequence[Findings],
     geography: Geography,
-    doubts: Sequence[str],
+    doubts: Sequence[Remark],
 ) -> Batch:
     """The batch, with what its pools learned and the columns that need joint draws."""
     learned = [sentence for one in finished for sentence in one.sentences]
@@ -220,19 +224,34 @@ def _with_pools(
     return Batch(batch.populations, rows, batch.posterior, record, batch._survival, batch._tables)
 
 
-def _assumptions(hierarchy: Hierarchy) -> list[str]:
-    panel, said = hierarchy.panel, []
+def _assumptions(hierarchy: Hierarchy) -> list[Remark]:
+    panel, said = hierarchy.panel, list[Remark]()
     if len(panel.areas) > 1:
         alike = f" with the same {listed(panel.covariates)}" if panel.covariates else ""
         said.append(
-            f"Areas{alike} are taken as alike until their deaths are seen, whatever their size."
+            Note(
+                "exchangeable_areas",
+                "Areas{alike} are taken as alike until their deaths are seen, whatever their size.",
+                alike=alike,
+            )
         )
     if len(panel.years) > 1:
-        said.append(f"Rates are smoothed over time, from {panel.years[0]} to {panel.years[-1]}.")
+        said.append(
+            Note(
+                "smoothed",
+                "Rates are smoothed over time, from {first} to {last}.",
+                first=panel.years[0],
+                last=panel.years[-1],
+            )
+        )
     if names := [ratio.name.replace("_", " ") for ratio in hierarchy.errors.ratios]:
         said.append(
-            f"Uncertain {listed(names)}: one unknown serves all areas that have the same prior, "
-            "so it widens their intervals and hardly their differences."
+            Note(
+                "shared_error",
+                "Uncertain {ratios}: one unknown serves all areas that have the same prior, so it "
+                "widens their intervals and hardly their differences.",
+                ratios=listed(names),
+            )
         )
     return said
 
@@ -243,9 +262,16 @@ def _reviewed(hierarchy: Hierarchy, member: Member, e0: Array, variance: float) 
     program.deaths, program.warnings = hierarchy.cells.total_deaths, list(program.warnings)
     program.conflicts = list(program.conflicts)
     program.review({"e0": e0})
-    doubts: list[str] = program.warnings
+    doubts = program.warnings
     if len(hierarchy.panel.areas) == len(hierarchy.panel.years) == 1:
-        doubts.append("It is the only area of its pool, so it had nothing to borrow from.")
+        doubts.append(
+            Doubt("only_area", "It is the only area of its pool, so it had nothing to borrow from.")
+        )
     if variance > _OUTLYING:
-        doubts.append("It is far from the other areas, and borrowed little. Check its counts.")
+        doubts.append(
+            Doubt(
+                "outlying_area",
+                "It is far from the other areas, and borrowed little. Check its counts.",
+            )
+        )
     return program

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.inference.summaries import interval_columns
 from bayes_le.models.pooled.draws import Pooled
 from bayes_le.models.pooled.hierarchy import SCALES, Hierarchy
@@ -17,7 +18,7 @@ class Findings(NamedTuple):
 
     scales: list[Row]
     effects: list[Row]
-    sentences: list[str]
+    sentences: list[Remark]
 
 
 def findings(hierarchy: Hierarchy, pooled: Pooled, level: float) -> Findings:
@@ -50,21 +51,21 @@ def _effects(hierarchy: Hierarchy, pooled: Pooled, level: float) -> list[Row]:
     return rows
 
 
-def _sentences(panel: Panel, scales: dict[str, Row]) -> list[str]:
+def _sentences(panel: Panel, scales: dict[str, Row]) -> list[Remark]:
     if len(panel.areas) == 1:
         return []
     labels = panel.labels | (panel.sexes[0] if len(panel.sexes) == 1 else {})
     whose = "".join(f"{name} {value}, " for name, value in labels.items())
-    level = "{value:.1%} ({value_lower:.1%} to {value_upper:.1%})".format(**scales["level"])
-    shape = f", and in shape by {scales['shape']['value']:.1%}" if "shape" in scales else ""
-    their = "Beyond what the covariates explain, their" if panel.covariates else "Their"
-    said = (
-        f"Pooled: {whose}{len(panel.areas):,} areas. {their} death rates were found to differ in "
-        f"level by {level}{shape}; the less they differ, the more they borrow."
-    )
+    values = {name: scales[name]["value"] for name in ("level", "shape", "sexes") if name in scales}
+    values |= {end: scales["level"][f"value_{end}"] for end in ("lower", "upper")}
+    said = "Pooled: {whose}{areas:,} areas. "
+    said += "Beyond what the covariates explain, their" if panel.covariates else "Their"
+    said += " death rates were found to differ in level by {level:.1%} ({lower:.1%} to {upper:.1%})"
+    said += ", and in shape by {shape:.1%}" if "shape" in scales else ""
+    said += "; the less they differ, the more they borrow."
     if "sexes" in scales:
         said += (
             " The sexes borrow from each other too: an area's female and male levels have a "
-            f"correlation of {scales['sexes']['value']:.2f}."
+            "correlation of {sexes:.2f}."
         )
-    return [said]
+    return [Note("pooled", said, whose=whose, areas=len(panel.areas), **values)]

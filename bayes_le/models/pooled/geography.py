@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_le.data.populations import Key, Populations
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id
 from bayes_le.errors import InputError
@@ -32,7 +33,7 @@ class Geography:
     covariates: dict[str, dict[str, float]] = field(default_factory=dict)
     pairs: list[Pair] | None = None
     refusals: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
     keywords: dict[str, Any] = field(default_factory=dict)
 
     def area_of(self, key: Key) -> str:
@@ -57,7 +58,13 @@ def read_geography(
     if within:
         found.keywords["within"] = within
         found.regions = _one_each(populations, within, found)
-        found.notes.append(f"Areas in the same {within} are taken to be more alike than others.")
+        found.notes.append(
+            Note(
+                "within",
+                "Areas in the same {within} are taken to be more alike than others.",
+                within=within,
+            )
+        )
     for heading in headings:
         found.keywords["covariate"] = headings
         found.covariates[heading] = _numbers(heading, _one_each(populations, heading, found), found)
@@ -144,12 +151,24 @@ def _pairs(populations: Populations, source: Any, found: Geography) -> list[Pair
         )
     if strangers := sorted({name for pair in given for name in pair} - called.keys()):
         found.notes.append(
-            f"{len(given) - len(known):,} of {len(given):,} pairs of neighbours were left out, "
-            f"since they name areas that are not in the data: {listed(strangers, 4)}."
+            Note(
+                "unknown_neighbours",
+                "{left_out:,} of {pairs:,} pairs of neighbours were left out, since they name "
+                "areas that are not in the data: {strangers}.",
+                left_out=len(given) - len(known),
+                pairs=len(given),
+                strangers=listed(strangers, 4),
+            )
         )
     pairs = {(min(both), max(both)) for a, b in known if len(both := called[a] | called[b]) == 2}
     if islands := sorted(set().union(*called.values()).difference(*pairs)):
-        found.notes.append(f"These areas have no neighbour, and are islands: {listed(islands, 4)}.")
+        found.notes.append(
+            Note(
+                "islands",
+                "These areas have no neighbour, and are islands: {islands}.",
+                islands=listed(islands, 4),
+            )
+        )
     return sorted(pairs)
 
 
@@ -163,7 +182,12 @@ def _named_pairs(table: Description, areas: Set[str], notes: list[str]) -> set[P
     rows = max(choices, key=lambda rows: sum(a != b and {a, b} <= areas for a, b in rows))
     if len(columns) > 2:
         notes.append(
-            f"Only the columns {listed(rows[0])} of {table.name} were taken as neighbours."
+            Note(
+                "neighbour_columns",
+                "Only the columns {columns} of {file} were taken as neighbours.",
+                columns=listed(rows[0]),
+                file=table.name,
+            )
         )
     has_headings = areas.isdisjoint(rows[0])
     return {(min(row), max(row)) for row in rows[has_headings:] if all(row) and row[0] != row[1]}

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_le.data import Population, Populations
 from bayes_le.data.populations import Key
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.vocabulary import column_id
 from bayes_le.demography import AgeGrid
 from bayes_le.demography.backend import Array
@@ -81,7 +82,7 @@ class Split(NamedTuple):
 
     panels: list[Panel]
     refusals: dict[Key, str]
-    warnings: list[str]
+    warnings: list[Remark]
 
 
 def several(found: Population | Populations, pool: str) -> Populations:
@@ -109,7 +110,14 @@ def split(
         except InputError as error:
             if year in area:
                 raise InputError(f"Cannot smooth over {populations.by[year]}: {error}.") from None
-            found.warnings.append(f"Each {populations.by[year]} was pooled by itself: {error}.")
+            found.warnings.append(
+                Doubt(
+                    "not_smoothed",
+                    "Each {column} was pooled by itself: {reason}.",
+                    column=populations.by[year],
+                    reason=str(error),
+                )
+            )
             others, year = (*others, year), None
     groups: dict[Key, dict[Key, Population]] = defaultdict(dict)
     for key, population in populations.items():
@@ -142,8 +150,11 @@ def split(
             if len(alike) > 1 and kind[0] != usual.bounds:
                 for member in members:
                     member.program.warnings.append(
-                        "Its age groups are not those of most areas, so it borrows only from "
-                        "areas with the same groups. Put all on one grid to pool them all."
+                        Doubt(
+                            "other_grid",
+                            "Its age groups are not those of most areas, so it borrows only from "
+                            "areas with the same groups. Put all on one grid to pool them all.",
+                        )
                     )
     for (common, *_), sexes in pools.items():
         sexes.sort(key=lambda one: one.members[0].population.sex)
@@ -160,7 +171,11 @@ def _on_grid(population: Population, ages: AgeGrid) -> Population:
     if not nests or population.ax is not None:
         return population
     wider = population.collapse(ages)
-    note = f"Ages were added into the {len(ages)} groups that most areas have."
+    note = Note(
+        "regrouped",
+        "Ages were added into the {groups} groups that most areas have.",
+        groups=len(ages),
+    )
     return wider.replace(notes=(*wider.notes, note))
 
 
@@ -184,5 +199,9 @@ def _program(model: Description, population: Population) -> Any:
     # Every cell is suppressed. That is too little for a fit of its own, and enough in a pool.
     program: Any = bind(model, population.replace(deaths=np.zeros(len(population.ages))))
     program.deaths = population.deaths
-    program.warnings.append("Every count is suppressed, so it rests largely on the other areas.")
+    program.warnings.append(
+        Doubt(
+            "all_suppressed", "Every count is suppressed, so it rests largely on the other areas."
+        )
+    )
     return program
