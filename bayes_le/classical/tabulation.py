@@ -13,7 +13,8 @@ import pandas as pd
 
 from bayes_le.data import Population, Populations
 from bayes_le.data.merging import said_once
-from bayes_le.data.remarks import Note, Remark
+from bayes_le.data.remarks import Doubt, Note, Remark
+from bayes_le.data.sexes import swapped_sexes
 from bayes_le.demography.backend import Array
 from bayes_le.errors import BayesLEWarning, InputError
 from bayes_le.io import read
@@ -57,8 +58,9 @@ def tabulate(
         answer.warnings[:0] = from_reading(source)
         return labelled(answer, source.notes)
     answers, failures = _answer_all(source, prepare, compute)
+    swapped = swapped_sexes(source)
     for key, answer in answers.items():
-        answer.warnings[:0] = from_reading(source[key])
+        answer.warnings[:0] = from_reading(source[key]) + ([swapped[key]] if key in swapped else [])
     frame = _stack(source, answers, failures, columns)
     names = dict.fromkeys(name for answer in answers.values() for name in answer.summary)
     summaries = [answers[key].summary if key in answers else {} for key in source.order]
@@ -71,6 +73,13 @@ def tabulate(
         [*map(Note.of, source.notes), *commonest(said_once(assumed, len(named)))],
         commonest(said_once(doubted, len(named))),
     )
+
+
+def unused(given: Mapping[str, object], reason: str) -> list[Remark]:
+    """A warning that names those of these options, or columns, that are not None."""
+    names = ", ".join(name for name, value in given.items() if value is not None)
+    said = "These were not used, since {reason}: {names}."
+    return [Doubt("unused", said, reason=reason, names=names)] if names else []
 
 
 def from_reading(population: Population) -> list[Remark]:

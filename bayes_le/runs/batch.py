@@ -1,7 +1,8 @@
 """From populations to tasks, and from their answers to one `Batch`."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,8 @@ import xarray as xr
 from bayes_le.data import Population, Populations
 from bayes_le.data.merging import gathered
 from bayes_le.data.populations import Key, place_of
+from bayes_le.data.remarks import Doubt, Remark
+from bayes_le.data.sexes import both_sexes, swapped_sexes
 from bayes_le.errors import InputError
 from bayes_le.inference.options import Options
 from bayes_le.results import tables
@@ -106,6 +109,9 @@ def gather(
     options: Options,
 ) -> Batch:
     """The batch, in the data's order, with a row for those too that could not be read."""
+    answers = dict(answers)
+    for key, doubt in _between_sexes(populations, answers):
+        answers[key] = replace(answers[key], warnings=(*answers[key].warnings, doubt))
     ordered = [
         answers.get(key) or Answer.refusal(populations.failures[key]) for key in populations.order
     ]
@@ -132,6 +138,23 @@ def gather(
     kept = [one.table for one in ordered]
     draws = _posterior(ordered, kind)
     return Batch(populations, frame, draws, record, tables.survival(kept), tables.life_tables(kept))
+
+
+def _between_sexes(
+    populations: Populations, answers: Mapping[Key, Answer]
+) -> Iterator[tuple[Key, Remark]]:
+    """The warnings that only a place's two sexes together can give."""
+
+    def has(key: Key, kind: str) -> bool:
+        said = (*answers[key].assumptions, *answers[key].warnings)
+        return any(Doubt.of(one).kind == kind for one in said)
+
+    yield from swapped_sexes(populations).items()
+    said = "Deaths are probably missing for the other sex of this place, and so may be here."
+    for pair in both_sexes(populations):
+        for own, other in (pair, pair[::-1]):
+            if has(other, "register_suspect") and has(own, "completeness_assumed"):
+                yield own, Doubt("other_sex_suspect", said)
 
 
 def _posterior(answers: list[Answer], kind: str) -> xr.Dataset:
