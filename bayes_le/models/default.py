@@ -76,16 +76,6 @@ class Default(Fitting):
             program.uses |= found.evidence
             if found.is_contradicted or abs(_doubt(population).shift) > LARGE:
                 program.warnings.insert(0, _warning(population, "The interval allows for that"))
-        elif not (found.expectancy or found.is_suspect) and any(
-            verdict(other).is_suspect for other in self.other_sexes
-        ):
-            program.warnings.append(
-                Doubt(
-                    "other_sex_suspect",
-                    "Deaths are probably missing for the other sex of this place, and so may be "
-                    "here.",
-                )
-            )
         return program
 
 
