@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_le.classical.tabulation import Answer, tabulate
+from bayes_le.classical.tabulation import Answer, tabulate, unused
 from bayes_le.data import Population, Populations
+from bayes_le.data.period import parse_period
 from bayes_le.data.plausibility import in_human_years
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import checked_array, checked_scalar
@@ -133,14 +134,15 @@ def _answer(population: Population, asked: _Asked) -> Answer:
     if not in_human_years(population):
         raise InputError("These methods are for people, with ages in years.")
     answer, rows, reasons = Answer(), [], list[Remark]()
-    for name, method in (
-        ("GGB, SEG and GGB-SEG", _death_distribution),
-        ("Adair-Lopez", _adair_lopez),
-        ("The UN age-sex index", _age_sex_index),
+    for name, method, options in (
+        ("GGB, SEG and GGB-SEG", _death_distribution, ("ages", "migrants", "open_life_expectancy")),
+        ("Adair-Lopez", _adair_lopez, ("year",)),
+        ("The UN age-sex index", _age_sex_index, ()),
     ):
         try:
             rows += method(population, asked, answer)
         except InputError as error:
+            answer.warnings += unused({k: vars(asked)[k] for k in options}, f"{name} did not run")
             reasons.append(
                 Note(
                     "method_not_run",
@@ -347,10 +349,11 @@ def _adair_lopez(population: Population, asked: _Asked, answer: Answer) -> list[
 
 def _middle_year(population: Population) -> float | None:
     named = [text for name, text in population.labels.items() if re.search("(?i)year|date", name)]
-    years = [int(year) for year in re.findall(r"\b(?:1[7-9]|2[01])\d\d\b", " ".join(named))]
+    dates = [population.dates] if population.dates else map(parse_period, " ".join(named).split())
+    years = {year for one in dates if one for year in (one.first, one.last) if 1700 <= year < 2200}
     if len(years) == 1:  # the period's first
-        return years[0] + (population.years - 1) / 2
-    return float(np.mean(years)) if years else None
+        return min(years) + (population.years - 1) / 2
+    return (min(years) + max(years)) / 2 if years else None
 
 
 def _lived_before_five(under_five: float) -> float:

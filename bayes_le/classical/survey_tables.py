@@ -43,6 +43,7 @@ _PATTERNS = {
 }
 ROLES = ("age", "sex", *_PATTERNS)
 _FILLER = {"n", "no", "number", "of", "total", "mean", "average"}
+_NUMBER = r"[-+\d.,e %]*|NA"
 _SHARE = {"share", "proportion", "prop", "percent", "pct"}
 
 
@@ -50,7 +51,8 @@ _SHARE = {"share", "proportion", "prop", "percent", "pct"}
 class Answers:
     """One population's answers. `columns` are keyed by role, and by the sex that a heading names.
 
-    `shares` are those whose headings call them a proportion.
+    `shares` are those whose headings call them a proportion. `unread` has the headings of those
+    that no method has yet taken, and is one dictionary for all the populations of a table.
     """
 
     labels: dict[str, str]
@@ -58,6 +60,7 @@ class Answers:
     ages: Array
     columns: dict[tuple[str, str | None], Array]
     shares: frozenset[tuple[str, str | None]]
+    unread: dict[tuple[str, str | None], str]
 
 
 def read_answers(
@@ -67,8 +70,11 @@ def read_answers(
     columns: Mapping[str, str],
     notes: list[str],
     **form: Any,
-) -> list[Answers]:
-    """The answers of each population in a table. `form` is `decimal`, `encoding` and `sheet`."""
+) -> tuple[list[Answers], list[str]]:
+    """Each population's answers, and the headings of any figures that have no role.
+
+    `form` is `decimal`, `encoding` and `sheet`.
+    """
     if unknown := columns.keys() - set(ROLES):
         raise InputError(
             f"--column names the role {min(unknown)!r}. The roles are {', '.join(ROLES)}."
@@ -109,12 +115,16 @@ def read_answers(
     by = [h for h in by if h != sex] or [
         h for h in others if texts[h].nunique() > 1 and _names_populations(h, texts, age)
     ]
-    if unused := [h for h in others if h not in by]:
-        notes.append(f"These columns were not used (see --column): {listed(unused)}.")
+    kept = {_heading(name, texts, frame.name) for name in options.where}
+    idle = [h for h in others if h not in (*by, *kept) and texts[h].any()]
+    figures = [h for h in idle if _holds_figures(h, texts)]
+    if words := listed(h for h in idle if h not in figures):
+        said = "These columns were not used (see --column): {names}."
+        notes.append(Note("unused", said, names=words))
     numbers = _numbers(frame, roles, options.decimal)
     shares = frozenset(key for h, key in roles.items() if _SHARE & set(_words(h)) or "%" in h)
     keys = [*by, *([sex] if sex else [])]
-    found = []
+    found, unread = [], {key: heading for heading, key in roles.items()}
     groups: Any = texts.groupby(keys, sort=False) if keys else [((), texts)]
     for key, rows in groups:
         whose = sex_named(key[-1]) if sex else None
@@ -122,8 +132,8 @@ def read_answers(
             raise InputError(f"{frame.name}: the sex {key[-1]!r} is not female, male or total.")
         ages = _lower_bounds(rows[age].tolist(), frame.name) - 5 * (age == "n")
         held = {role: values[rows.index] for role, values in numbers.items()}
-        found.append(Answers(dict(zip(by, key, strict=False)), whose, ages, held, shares))
-    return found
+        found.append(Answers(dict(zip(by, key, strict=False)), whose, ages, held, shares, unread))
+    return found, figures
 
 
 def _frame(source: Any, columns: Mapping[str, str], options: Options, notes: list[str]) -> Frame:
@@ -163,9 +173,15 @@ def _heading(name: str, texts: pd.DataFrame, file: str) -> str:
     raise InputError(f"{file} has no column {name!r}. It has {listed(texts, 15)}.")
 
 
+def _holds_figures(heading: str, texts: pd.DataFrame) -> bool:
+    """Numbers that are neither years nor the other end of the age groups."""
+    is_label = column_id(heading) == "year" or _words(heading)[:1] == ["age"]
+    return texts[heading].str.fullmatch(_NUMBER).all() and not is_label
+
+
 def _names_populations(heading: str, texts: pd.DataFrame, age: str) -> bool:
     """Words or years that go across the ages, as a region's name does."""
-    words = not texts[heading].str.fullmatch(r"[-+\d.,e ]*|NA").all()
+    words = not texts[heading].str.fullmatch(_NUMBER).all()
     across = texts[heading].nunique() * 2 <= len(texts) and texts[age].duplicated().any()
     return across and (words or column_id(heading) == "year")
 

@@ -1,6 +1,5 @@
 """Child and adult mortality from survey answers, labelled."""
 
-import datetime
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -10,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_le.classical.survey_tables import Answers, read_answers
-from bayes_le.classical.tabulation import Answer, labelled
+from bayes_le.classical.tabulation import Answer, labelled, unused
 from bayes_le.data import Population
+from bayes_le.data.period import parse_period
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import SURVEYED, checked_scalar, checked_sex, listed
 from bayes_le.demography import coale_demeny
@@ -44,6 +44,9 @@ _MOST_CHILDREN = 15  # per woman; a larger figure is a count
 _MOTHERS_AGE, _MOTHERS_AGE_SD = 28, 1.5
 _DRIFT = 0.03  # the error of a trend, for each year beyond the estimates that it was fitted to
 _NEAR, _FARTHEST = 2, 10
+_USUAL = {"under_five_mortality": (0.005, 0.55), "adult_mortality": (0.02, 0.85)}
+_USUAL_FALL = (-0.06, 0.12)  # in the logarithm of under-five mortality, in a year
+_ADDS_UP = 0.02
 
 
 def indirect(
@@ -89,8 +92,8 @@ def indirect(
         A row for each `method`, `sex` and `age` of respondents: `qx`, the probability of dying
         between `from_age` and `to_age`; the `years_before` the survey, and the `date`, at which it
         held; and `under_five_mortality` or `adult_mortality`, with its `_se`. With `period`, only
-        those last two, indexed by the naming columns and `sex`, so that
-        `population.replace(**table.loc[population.sex])` adds them to a population.
+        those last two and the `_date` at which they held, indexed by the naming columns and `sex`,
+        so that `population.replace(**table.loc[population.sex])` adds them to a population.
     """
     if (family := str(family).casefold()) not in coale_demeny.FAMILIES:
         raise InputError(f"family is {family!r}; it must be {listed(coale_demeny.FAMILIES)}.")
@@ -104,7 +107,7 @@ def indirect(
     middle, notes = None if period is None else _middle(period), list[str]()
     names = [name.strip() for name in (by.split(",") if isinstance(by, str) else by or []) if name]
     form = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-    tables = read_answers(data, names, where or {}, columns or {}, notes, **form)
+    tables, unknown = read_answers(data, names, where or {}, columns or {}, notes, **form)
     wanted, keys = sex and checked_sex(sex), [*tables[0].labels, "sex"]
     parts: list[pd.DataFrame] = []
     for answers in tables:
@@ -112,23 +115,32 @@ def indirect(
             parts += _estimates(answers, asked, wanted)
         except InputError as error:
             raise InputError(_named(answers.labels.values(), str(error))) from None
+    said = unused(
+        dict.fromkeys([*unknown, *tables[0].unread.values()], True),
+        "no method took them (see --column)",
+    )
     if not parts:
         raise InputError(
             f"There are no answers{f' for the sex {wanted}' if wanted else ''}. Give women, "
             "children_born and children_dead; or mothers_alive; or brothers_alive or "
-            f"sisters_alive. {' '.join(notes)}".strip()
+            f"sisters_alive. {' '.join([*notes, *said])}".strip()
         )
     frame = pd.concat(parts, ignore_index=True)
-    if standard is None and "adult_mortality" in frame:
-        asked.say(
-            Note(
-                "standard",
-                "45q15 follows the age pattern of Coale and Demeny's {family} tables.",
-                family=family.title(),
-            )
-        )
+    ran = set(frame["method"])
+    if standard is None and ran != {_BRASS.name}:
+        pattern = "45q15 follows the age pattern of Coale and Demeny's {family} tables."
+        asked.say(Note("standard", pattern, family=family.title()))
+    options = {
+        "mothers_age": None if _ORPHANHOOD.name in ran else mothers_age,
+        "standard": standard if ran == {_BRASS.name} else None,
+        "family": None if _BRASS.name in ran or standard is None or family == "west" else family,
+    }
+    asked.answer.warnings += said + unused(options, "they are for another method")
     if middle is not None:
-        frame = _for_period(frame, keys, middle, asked)
+        try:
+            frame = _for_period(frame, keys, middle, asked)
+        except InputError as error:  # the warnings may hold its cause
+            raise InputError(" ".join([str(error), *asked.answer.warnings[:3]])) from None
     asked.answer.columns = {name: frame[name].array for name in frame if not name.startswith("_")}
     table = labelled(asked.answer, notes)
     return table if middle is None else table.set_index(keys)
@@ -156,11 +168,8 @@ def _date(name: str, value: Any) -> float:
     try:
         date = float(value)
     except (TypeError, ValueError):
-        try:
-            day = datetime.date.fromisoformat(str(value)[:10])
-            date = day.year + (day.timetuple().tm_yday - 0.5) / 365.25
-        except ValueError:
-            date = np.nan
+        dates = parse_period(str(value))
+        date = dates.middle if dates and dates.length <= 1 else np.nan
     if not 1700 < date < 2200:
         raise InputError(f"{name} has {value!r}; it must be a date such as 2003.5 or 2003-07-01.")
     return date
@@ -201,23 +210,54 @@ def _estimates(answers: Answers, asked: _Asked, wanted: str | None) -> Iterator[
     for heading_sex in children:
         if wanted in (None, sex := heading_sex or answers.sex or unstated):
             yield _brass(answers, asked, heading_sex, sex)
+        else:
+            _pass_over(answers, "children", heading_sex)
     for kin, sex in (("mothers", "female"), ("sisters", "female"), ("brothers", "male")):
-        if {f"{kin}_alive", f"{kin}_dead"} & roles and wanted in (None, sex):
+        if not {f"{kin}_alive", f"{kin}_dead"} & roles:
+            continue
+        if wanted in (None, sex):
             yield (_orphanhood if kin == "mothers" else _siblings)(answers, asked, kin, sex)
+        else:
+            _pass_over(answers, kin, None)
+
+
+def _pass_over(answers: Answers, kin: str, sex: str | None) -> None:
+    """The user asked for another sex, and need not be told that these were left."""
+    for role, whose in answers.columns:
+        if role.startswith(kin) and whose == sex:
+            answers.unread.pop((role, whose), None)
 
 
 def _column(answers: Answers, method: _Method, role: str, sex: str | None = None) -> Array | None:
     """A column on the method's age groups, NaN where the table lacks one."""
     if (role, sex) not in answers.columns:
         return None
+    answers.unread.pop((role, sex), None)
     by_age = dict(zip(answers.ages, answers.columns[role, sex], strict=True))
     return np.array([by_age.get(age, np.nan) for age in method.ages])
 
 
-def _share_dead(
-    answers: Answers, method: _Method, kin: str, total: Array | None, sex: str | None = None
-) -> tuple[Array, Array | None]:
-    """The share of relatives who have died, and how many were reported on if that is known."""
+class _Dead(NamedTuple):
+    """The share of relatives who have died, and how many were reported on if that is known.
+
+    `slips` has the share that was meant, if the answer to each question is yes. `is_odd` says that
+    the figures were taken as counts, and do not look like them.
+    """
+
+    share: Array
+    reported_on: Array | None
+    slips: dict[str, Array]
+    is_odd: bool
+
+
+def _dead(
+    answers: Answers,
+    asked: _Asked,
+    method: _Method,
+    kin: str,
+    total: Array | None,
+    sex: str | None = None,
+) -> _Dead:
     alive, dead = (_column(answers, method, f"{kin}_{state}", sex) for state in ("alive", "dead"))
     state, given = ("alive", alive) if dead is None else ("dead", dead)
     if given is None:
@@ -227,22 +267,56 @@ def _share_dead(
         raise InputError(f"{role} has no figure at ages {method.ages[0]} to {method.ages[-1] + 4}.")
     # Fractions are shares, unless they stand beside mean children per woman.
     means = kin == "children" and total is not None and np.nanmax(total) < _MOST_CHILDREN
-    fractions = np.nanmax(given) <= 1 and np.nansum(given % 1) > 0
-    if (role, sex) in answers.shares or (fractions and not means):
-        share = given
-    else:
-        if alive is not None and dead is not None and (total is None or kin != "children"):
-            total = alive + dead  # leaves out those who did not know
-        if total is None:
-            raise InputError(
-                f"{role} is a count, so the number reported on is needed too. If it is a "
-                "percentage, say so in its heading."
-            )
-        share = given / np.where(total > 0, total, np.nan)
+    is_small, is_fractional = np.nanmax(given) <= 100, np.nansum(given % 1) > 0
+    is_headed = (role, sex) in answers.shares
+    both = None if alive is None or dead is None else alive + dead
+    whole: Array = total
+    if is_headed or (np.nanmax(given) <= 1 and is_fractional and not means):
+        whole = 1
+    elif both is not None and _adds_up(both, 100):
+        whole = 100
+    elif both is not None and (total is None or kin != "children"):
+        whole = both  # leaves out those who did not know
+    elif total is None:
+        raise InputError(
+            f"{role} is a count, so the number reported on is needed too. If it is a "
+            "percentage, say so in its heading."
+        )
+    is_count = bool(np.ndim(whole))
+    if both is not None and not _adds_up(both, total if is_count and total is not None else whole):
+        idle = "the number reported on" if whole is both else f"{kin}_alive"
+        for said in unused({idle: True}, "the living and the dead do not add up to the whole"):
+            asked.say(said, answers.labels.values())
+    share = given / np.where(whole > 0, whole, np.nan)
+    slips = {}
+    if is_small:
+        slips[f"Is {role} a percentage? If so, put % in its heading."] = given / 100
+    if is_headed:
+        slips[f"Is {role} a share of 1, though its heading says a percentage?"] = given * 100
+    if kin == "children" and (women := _column(answers, method, "respondents")) is not None:
+        one, other = ("a total", "a mean") if means else ("a mean per woman", "a total")
+        question = f"Is {role} {one}, while children_born is {other}? Give both in the same way."
+        slips[question] = (
+            given
+            * np.where(women > 0, women, np.nan) ** (-1 if means else 1)
+            / np.where(total > 0, total, np.nan)
+        )
+    if means and not is_headed:
+        slips[f"Is {role} a share of the children? If so, put share in its heading."] = given
+    slips[f"Are the living and the dead swapped in {role}?"] = 1 - share
+    slips = {question: meant for question, meant in slips.items() if np.nanmax(meant) <= 1}
     if (wrong := share > 1).any():
         age = method.ages[wrong.argmax()]
-        raise InputError(f"{role} at age {age}-{age + 4} is more than all who were reported on.")
-    return share if state == "dead" else 1 - share, total
+        said = f"{role} at age {age}-{age + 4} is more than all who were reported on."
+        raise InputError(" ".join([said, *(k for k, v in slips.items() if np.nanmin(v) >= 0)]))
+    is_odd = is_count and is_small and is_fractional and not np.nansum(whole % 1)
+    if state == "alive":
+        share, slips = 1 - share, {question: 1 - meant for question, meant in slips.items()}
+    return _Dead(share, whole if is_count else total, slips, is_odd)
+
+
+def _adds_up(parts: Array, whole: Array) -> bool:
+    return not (abs(parts - whole) > _ADDS_UP * np.maximum(whole, 1)).any()
 
 
 def _brass(answers: Answers, asked: _Asked, heading_sex: str | None, sex: str) -> pd.DataFrame:
@@ -250,7 +324,7 @@ def _brass(answers: Answers, asked: _Asked, heading_sex: str | None, sex: str) -
     women = _column(answers, _BRASS, "respondents")
     if np.isnan(born).all():
         raise InputError("children_born has no figure at ages 15 to 49.")
-    share, _ = _share_dead(answers, _BRASS, "children", born, heading_sex)
+    dead = _dead(answers, asked, _BRASS, "children", born, heading_sex)
     if np.nanmax(born) < _MOST_CHILDREN:
         parity, born = born, None if women is None else born * women
     elif women is None:
@@ -277,12 +351,12 @@ def _brass(answers: Answers, asked: _Asked, heading_sex: str | None, sex: str) -
         found = methods.brass(parity, share, asked.family)
         return found, methods.under_five_mortality(found, asked.family, sex)
 
-    return _table(answers, asked, _BRASS, sex, estimate, share, born)
+    return _table(answers, asked, _BRASS, sex, estimate, dead._replace(reported_on=born))
 
 
 def _orphanhood(answers: Answers, asked: _Asked, kin: str, sex: str) -> pd.DataFrame:
     total = _column(answers, _ORPHANHOOD, "respondents")
-    share, total = _share_dead(answers, _ORPHANHOOD, kin, total)
+    dead = _dead(answers, asked, _ORPHANHOOD, kin, total)
     stated = _one(answers, "mothers_age") if asked.mothers_age is None else asked.mothers_age
     age = _MOTHERS_AGE if stated is None else stated
     if not 20 <= age <= 35:
@@ -301,7 +375,7 @@ def _orphanhood(answers: Answers, asked: _Asked, kin: str, sex: str) -> pd.DataF
 
     unknown = 0.0
     if stated is None:
-        unknown = estimate(share, age - _MOTHERS_AGE_SD)[1] - estimate(share)[1]
+        unknown = estimate(dead.share, age - _MOTHERS_AGE_SD)[1] - estimate(dead.share)[1]
         asked.say(
             Doubt(
                 "mothers_age",
@@ -311,11 +385,11 @@ def _orphanhood(answers: Answers, asked: _Asked, kin: str, sex: str) -> pd.DataF
                 sd=_MOTHERS_AGE_SD,
             ),
         )
-    return _table(answers, asked, _ORPHANHOOD, sex, estimate, share, total, unknown)
+    return _table(answers, asked, _ORPHANHOOD, sex, estimate, dead, unknown)
 
 
 def _siblings(answers: Answers, asked: _Asked, kin: str, sex: str) -> pd.DataFrame:
-    share, total = _share_dead(answers, _SIBLINGS, kin, _column(answers, _SIBLINGS, kin))
+    dead = _dead(answers, asked, _SIBLINGS, kin, _column(answers, _SIBLINGS, kin))
     asked.say(
         Note(
             "siblings",
@@ -328,10 +402,11 @@ def _siblings(answers: Answers, asked: _Asked, kin: str, sex: str) -> pd.DataFra
         found = methods.siblings(np.where(share < 1, 1 - share, np.nan))
         return found, methods.adult_mortality(found, *asked.standard)
 
-    return _table(answers, asked, _SIBLINGS, sex, estimate, share, total)
+    return _table(answers, asked, _SIBLINGS, sex, estimate, dead)
 
 
 def _one(answers: Answers, role: str) -> float | None:
+    answers.unread.pop((role, None), None)
     values = np.unique(answers.columns.get((role, None), []))
     values = values[~np.isnan(values)]
     if len(values) > 1:
@@ -345,11 +420,11 @@ def _table(
     method: _Method,
     sex: str,
     estimate: Callable[[Array], tuple[methods.Dated, Array]],
-    share: Array,
-    reported_on: Array | None,
+    dead: _Dead,
     unknown: Array = 0.0,
 ) -> pd.DataFrame:
-    """One method's rows. `estimate` takes the `share` dead, and `unknown` is any further error."""
+    """One method's rows. `estimate` takes the share dead, and `unknown` is any further error."""
+    share, reported_on = dead.share, dead.reported_on
     found, value = estimate(share)
     beyond = (found.to_age > asked.standard[0][-1]) & (method is not _BRASS)
     value = np.where(beyond, np.nan, value)
@@ -382,6 +457,7 @@ def _table(
             )
         )
     own = np.hypot(np.array(method.allowance) * value, unknown)
+    _review(answers, asked, method, estimate, dead, sampling / value)
     labels = np.array([f"{age}-{age + 4}" for age in method.ages])
     given = ~np.isnan(share)
     if (lost := given & np.isnan(value)).any():
@@ -407,13 +483,66 @@ def _table(
         f"{method.gives}_se": np.hypot(sampling, own),
         "_sampling": sampling / value,
         "_own": own / value,
-        "_usable": (method is not _BRASS) | (method.ages >= 20),
+        "_usable": _is_usable(method),
     }
     # A column of sex beside mothers or siblings is the respondents'.
     whose = {} if method is _BRASS or answers.sex is None else {"respondents": answers.sex}
     if clash := answers.labels.keys() & results.keys():
         raise InputError(f"The naming column {min(clash)!r} is also a result's name; rename it.")
     return pd.DataFrame(answers.labels | whose | results)[given]
+
+
+def _review(
+    answers: Answers,
+    asked: _Asked,
+    method: _Method,
+    estimate: Callable[[Array], tuple[methods.Dated, Array]],
+    dead: _Dead,
+    sampling: Array,
+) -> None:
+    """Warn of estimates unlike any survey's, and ask about each slip that would explain them."""
+    with np.errstate(all="ignore"):
+        slips = [k for k, meant in dead.slips.items() if not _fault(method, *estimate(meant), 0)]
+    found, value = estimate(dead.share)
+    questions = "".join(f" {question}" for question in slips)
+    if np.isnan(value).all():
+        if slips:
+            raise InputError(f"No age group gives an estimate by {method.name}.{questions}")
+    elif fault := _fault(method, found, value, sampling):
+        asked.say(fault.followed_by("{questions}", questions=questions), answers.labels.values())
+    elif dead.is_odd and slips:
+        said = "The counts for {method} are fractions, beside whole numbers.{questions}"
+        doubt = Doubt("fractional_counts", said, method=method.name, questions=questions)
+        asked.say(doubt, answers.labels.values())
+
+
+def _fault(method: _Method, found: methods.Dated, value: Array, sampling: Array) -> Remark | None:
+    """What is not credible in the estimates' level or trend. `sampling` is a share of each."""
+    usable = _is_usable(method) & np.isfinite(value)
+    usual, (lower, upper) = np.median(value[usable]) if usable.any() else 0, _USUAL[method.gives]
+    if not lower < usual < upper:
+        said = "By {method}, {name} is about {value:.2g}, and surveys find {lower} to {upper}."
+        values = {"method": method.name, "name": method.gives, "lower": lower, "upper": upper}
+        return Doubt("implausible_level", said, value=usual, **values)
+    if method is not _BRASS or usable.sum() < 3:
+        return None
+    sampling = np.nan_to_num(np.broadcast_to(sampling, value.shape)[usable])
+    weights = 1 / np.hypot(sampling, np.array(method.allowance)[usable])
+    slope = _least_squares(np.vander(found.years_before[usable], 2), weights)[0]
+    fall, noise = slope @ np.log(value[usable]), 2 * np.linalg.norm(slope * sampling)
+    if _USUAL_FALL[0] - noise < fall < _USUAL_FALL[1] + noise:
+        return None
+    said = "By Brass, under_five_mortality changed by {change:+.0%} a year, which is hardly known."
+    return Doubt("implausible_trend", said, change=np.expm1(-fall))
+
+
+def _is_usable(method: _Method) -> Array:
+    return (method is not _BRASS) | (method.ages >= 20)
+
+
+def _least_squares(design: Array, weights: Array) -> Array:
+    """The matrix that turns values into the coefficients of their weighted line."""
+    return np.linalg.pinv(design * weights[:, None]) * weights
 
 
 def _for_period(frame: pd.DataFrame, keys: list[str], middle: float, asked: _Asked) -> pd.DataFrame:
@@ -432,7 +561,8 @@ def _for_period(frame: pd.DataFrame, keys: list[str], middle: float, asked: _Ask
     table = pd.DataFrame(rows)
     if len(table.columns) <= len(keys):
         raise InputError("No age group gives a dated estimate, so there is none for the period.")
-    return table
+    dated = [name for name in SURVEYED[::2] if name in table]
+    return table.assign(**{f"{k}_date": np.where(table[k].isna(), np.nan, middle) for k in dated})
 
 
 def _trend(
@@ -460,7 +590,7 @@ def _trend(
         )
     weights = 1 / np.hypot(sampling, own)
     design = np.vander(dates - middle, 2 if len(dates) > 2 else 1, increasing=True)
-    solver = np.linalg.pinv(design * weights[:, None]) * weights
+    solver = _least_squares(design, weights)
     line = solver @ logs
     # The method errs alike in all age groups, so its allowance does not shrink with their number.
     shared = np.average(own, weights=weights**2)

@@ -221,3 +221,9 @@ def test_the_ax_assumption_names_only_the_table_s_own_ages(rule, ages, words):
     people = Population(age=ages, mx=[0.01] * (len(ages) - 1) + [0.2], species="human")
     with warnings.catch_warnings(action="ignore", category=BayesLEWarning):
         assert said(life_table(people, ax=rule), f"from this rule: {words}.")
+
+
+@pytest.mark.parametrize("option", [{"level": 0.8}, {"closure": 5}])
+def test_an_option_that_changes_nothing_is_named(option):
+    with pytest.warns(BayesLEWarning, match=f"not used.*{min(option)}"):
+        life_table({"age": ["0", "1", "2"], "qx": [0.2, 0.5, 1]}, **option)

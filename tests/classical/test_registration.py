@@ -137,3 +137,12 @@ def test_the_reference_files_are_matched_as_they_stand(data_dir):
     name = "heaping_pas_agesex.csv"
     table = ble.completeness(folder / name, columns={"population": name})
     assert table.age_sex_index.tolist() == pytest.approx([14.308] * 2, abs=5e-4)
+
+
+def test_the_option_of_a_method_that_did_not_run_is_named():
+    with pytest.warns(ble.BayesLEWarning, match="Adair-Lopez did not run: year"):
+        ble.completeness(censuses(), year=2005)
+    one = censuses()
+    one = one.replace(population=one.mean_population, population_start=None, population_end=None)
+    with pytest.warns(ble.BayesLEWarning, match="GGB-SEG did not run: ages"):
+        ble.completeness(one.replace(dates="2000-2009"), under_five_mortality=0.1, ages="15-60")

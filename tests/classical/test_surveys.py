@@ -1,4 +1,5 @@
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,7 @@ def test_brass_recovers_constant_mortality():
 
 @pytest.mark.parametrize("answers", [mothers, sisters])
 def test_adult_methods_recover_constant_mortality(answers):
-    table = ble.indirect(answers(), mothers_age=MOTHERS_AGE)
+    table = ble.indirect(answers(), mothers_age=MOTHERS_AGE if answers is mothers else None)
     assert set(table.sex) == {"female"}
     assert table.adult_mortality.tolist() == pytest.approx([ADULT] * len(table), rel=0.12)
 
@@ -95,6 +96,8 @@ def test_a_period_gives_one_estimate_that_a_population_takes():
     population = population.replace(**table.loc[population.sex])
     assert population.under_five_mortality == pytest.approx(UNDER_FIVE, rel=0.03)
     assert 0.1 < population.under_five_mortality_se / UNDER_FIVE < 0.2
+    assert population.under_five_mortality_date == 2010
+    assert list(table)[-1] == "under_five_mortality_date"
 
 
 def test_a_period_follows_the_trend_and_is_less_sure_beyond_it():
@@ -177,6 +180,7 @@ def test_a_refusal_names_its_cause(answers, options, message):
         ble.indirect(answers, **options)
 
 
+@pytest.mark.filterwarnings("ignore:These were not used.*published")
 def test_panama_is_matched(data_dir):
     file = data_dir / "reference/indirect/brass_panama_1976.csv"
     table, published = ble.indirect(file), pd.read_csv(file)
@@ -199,6 +203,7 @@ def test_each_family_has_trussells_coefficients(data_dir, family):
     )
 
 
+@pytest.mark.filterwarnings("ignore:These were not used.*published")
 def test_iraq_and_bangladesh_are_matched(data_dir):
     folder = data_dir / "reference/indirect"
     file, standard = folder / "orphanhood_iraq_1997.csv", folder / "orphanhood_iraq_standard.csv"
@@ -224,3 +229,89 @@ def test_the_command_keeps_the_rows_that_where_asks_for(condition, tmp_path, mon
     assert not stopped.value.code
     found = pd.read_csv("s.csv")["under_five_mortality"].tolist()
     assert found == pytest.approx([UNDER_FIVE], rel=0.1)
+
+
+def test_only_an_estimate_that_is_given_has_a_date():
+    answers = (
+        sisters().assign(sisters_dead=1 - sisters().sisters_alive).drop(columns="sisters_alive")
+    )
+    table = ble.indirect(
+        children().assign(age=range(15, 50, 5)).merge(answers, how="left"),
+        survey_date=2015,
+        period="2005:2010",
+    )
+    assert table.under_five_mortality_date.dropna().to_dict() == {"total": 2007.5}
+    assert table.adult_mortality_date.dropna().to_dict() == {"female": 2007.5}
+
+
+STANDARD = {"age": range(0, 80, 5), "lx": west_survivors(np.arange(0, 80, 5))}
+COUNTED = children().round()
+BORN, DEAD = COUNTED.children_born, COUNTED.children_dead
+ALIVE = mothers().assign(respondents=500, mothers_age=28)
+ORPHANS = ALIVE.rename(columns={"mothers_alive": "mothers_dead"})
+
+
+@pytest.mark.parametrize(
+    ("answers", "question"),
+    [
+        (COUNTED.assign(children_dead=DEAD / 1000), "a mean per woman"),
+        (COUNTED.assign(children_dead=DEAD / 10_000), "a mean per woman"),
+        (COUNTED.assign(children_born=BORN / 1000), "a total, while"),
+        (COUNTED.assign(children_born=BORN / 1000, children_dead=DEAD / BORN), "a share of the"),
+        (COUNTED.assign(children_dead=BORN - DEAD), "swapped"),
+        (COUNTED.assign(children_dead=(100 * DEAD / BORN).round(1)), "a percentage"),
+        (COUNTED.drop(columns="children_dead").assign(**{"dead %": DEAD / BORN}), "a share of 1"),
+        (ALIVE.assign(mothers_alive=(100 * ALIVE.mothers_alive).round()), "a percentage"),
+        (ALIVE.assign(mothers_alive=100 * ALIVE.mothers_alive, respondents=50), "a percentage"),
+        (ALIVE.assign(mothers_alive=1 - ALIVE.mothers_alive), "swapped"),
+        (ORPHANS.assign(mothers_dead=100 * (1 - ALIVE.mothers_alive)), "a percentage"),
+        (sisters().assign(sisters_alive=1 - sisters().sisters_alive), "swapped"),
+        (
+            sisters().assign(sisters_alive=100 * sisters().sisters_alive, sisters=800),
+            "a percentage",
+        ),
+    ],
+)
+def test_a_slip_is_asked_about(answers, question):
+    with pytest.raises((ble.InputError, ble.BayesLEWarning), match=question):
+        ble.indirect(answers, survey_date=2015, period=2008)
+
+
+def test_living_and_dead_that_add_up_to_100_are_percentages():
+    alive = 100 * ALIVE.mothers_alive
+    found = ble.indirect(ALIVE.assign(mothers_alive=alive, mothers_dead=100 - alive))
+    pd.testing.assert_frame_equal(found, ble.indirect(ALIVE))
+
+
+def test_small_surveys_are_seldom_doubted():
+    rng, answers, doubted = np.random.default_rng(0), children(150).round(), 0
+    share = answers.children_dead / answers.children_born
+    for _ in range(50):
+        dead = rng.binomial(answers.children_born.astype(int), share)
+        with warnings.catch_warnings(action="ignore"):
+            said = ble.indirect(answers.assign(children_dead=dead)).attrs["warnings"]
+        doubted += any(one.kind != "no_estimate" for one in said)
+    assert doubted == 0
+
+
+@pytest.mark.parametrize(
+    ("answers", "options", "name"),
+    [
+        (COUNTED, {"mothers_age": 27}, "mothers_age"),
+        (COUNTED, {"standard": STANDARD}, "standard"),
+        (sisters(), {"standard": STANDARD, "family": "north"}, "family"),
+        (COUNTED.assign(weight=1.5), {}, "weight"),
+        (COUNTED.assign(male_dead=DEAD / 2), {}, "male_dead"),
+        (COUNTED.assign(children_alive=BORN), {}, "children_alive"),
+        (COUNTED.assign(survey_date=2010), {"survey_date": 2015}, "survey_date"),
+        (sisters().assign(women=900), {}, "women"),
+    ],
+)
+def test_what_is_not_used_is_named(answers, options, name):
+    with pytest.warns(ble.BayesLEWarning):
+        (said,) = ble.indirect(answers, **options).attrs["warnings"]
+    assert (said.kind, said.values["names"]) == ("unused", name)
+
+
+def test_a_column_that_agrees_with_the_others_draws_no_warning():
+    assert not ble.indirect(COUNTED.assign(children_alive=BORN - DEAD)).attrs["warnings"]
