@@ -11,7 +11,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_le.data import Population, Populations
+from bayes_le.data.period import parse_periods
 from bayes_le.data.populations import Key
+from bayes_le.data.remarks import Doubt, Remark
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, sex_named
 from bayes_le.demography import AgeGrid, Columns, decompose_gap, decompose_gap_by_cause, slope_index
@@ -22,7 +24,7 @@ from bayes_le.inference.shares.causes import CauseShares
 from bayes_le.inference.summaries import interval_columns
 from bayes_le.results.area_values import area_values
 from bayes_le.results.base import Result
-from bayes_le.results.naming_columns import Roles, column_at, periods, roles, unnamed_area
+from bayes_le.results.naming_columns import Roles, column_at, overlap, roles, unnamed_area
 
 if TYPE_CHECKING:
     from bayes_le.results.batch import BatchRecord
@@ -86,11 +88,13 @@ class Contrasts(Result):
         names, later, earlier = self._pairs(at, end, start, str)
         if not later:
             raise InputError(f"No population of the batch is there for both {start} and {end}.")
-        try:
-            periods([start, end])
-        except InputError as error:
-            if "overlap" in str(error):
-                _warn(f"{error}. They are taken as separate, so the interval is too wide.")
+        spans = parse_periods({key[at] for key in self.populations.order})
+        if start in spans and end in spans and overlap(spans[start], spans[end]):
+            said = (
+                "{start} and {end} overlap, and so share deaths. They are taken as separate, so "
+                "the interval is too wide."
+            )
+            _warn(Doubt("periods_overlap", said, start=start, end=end))
         columns = self._differences("change", later, earlier, level, quantity, "p_rise")
         return pd.DataFrame(names | {"start": start, "end": end} | columns)
 
@@ -146,7 +150,8 @@ class Contrasts(Result):
     ) -> pd.DataFrame:
         """Each area's rank, 1 being the longest life, within the other naming columns.
 
-        `among` is the column of areas; by default the pooled one, or the only one there is.
+        `among` is the column of areas; by default the pooled one, or the only one there is. An
+        area whose status is not ok has no rank, unless none is ok.
         """
         ranks = np.full(self._estimate().shape, np.nan, "f4")
         peers = list(self._peers(self._roles(among), quantity))
@@ -242,7 +247,7 @@ class Contrasts(Result):
         covariates = np.empty((len(order), 0))
         if self.pool is not None:
             parts = self._roles(None, *self._describing())
-            peers = next(rows for rows, _ in self._peers(parts) if row in rows)
+            peers = next(rows for rows in self._alike(parts) if row in rows)
             peers = [at for at in peers if self.populations[order[at]].ages == own.ages]
             known = [area_values(self.populations, k, parts.area) for k in self._covariates()]
             covariates = np.column_stack([covariates, *known])
@@ -292,8 +297,12 @@ class Contrasts(Result):
     def _warn_if_mixed(self, groups: Iterable[Any], stacklevel: int = 4) -> None:
         if said := next(filter(None, map(self._mixed, groups)), ""):
             _warn(
-                f"In this contrast {said}, so it may show a difference in method and not in "
-                "mortality. Name one model for all, or give all the same kinds of evidence.",
+                Doubt(
+                    "mixed_models",
+                    "In this contrast {said}, so it may show a difference in method and not in "
+                    "mortality. Name one model for all, or give all the same kinds of evidence.",
+                    said=said,
+                ),
                 stacklevel,
             )
 
@@ -334,8 +343,14 @@ class Contrasts(Result):
         used = set(np.concatenate(ranked).tolist())
         if left := [" ".join(key) for at, key in enumerate(order) if at not in used]:
             _warn(
-                f"The slope index leaves out {len(left):,} populations, which have no estimate, no "
-                f"one number for {by}, or no other to be ranked against: {listed(left, 4)}.",
+                Doubt(
+                    "left_out",
+                    "The slope index leaves out {count:,} populations, which have no sound "
+                    "estimate, no one number for {by}, or no other to be ranked against: {names}.",
+                    count=len(left),
+                    by=by,
+                    names=listed(left, 4),
+                ),
                 stacklevel=4,
             )
         if self.pool is None or column_id(by) in map(column_id, self._covariates()):
@@ -346,8 +361,14 @@ class Contrasts(Result):
             if column_id(by) != column_id(self.pool):
                 remedy = f"with covariate={by!r}, or {remedy}"
             _warn(
-                f"The pool drew areas towards one another without knowing their {by}, so the slope "
-                f"index is too flat and its interval may miss the truth. Estimate again {remedy}.",
+                Doubt(
+                    "slope_flattened",
+                    "The pool drew areas towards one another without knowing their {by}, so the "
+                    "slope index is too flat and its interval may miss the truth. Estimate again "
+                    "{remedy}.",
+                    by=by,
+                    remedy=remedy,
+                ),
                 stacklevel=4,
             )
 
@@ -379,7 +400,17 @@ class Contrasts(Result):
         return names.assign(**columns, status=status)
 
     def _peers(self, columns: Roles, quantity: str = "e0") -> Iterator[tuple[list[int], Array]]:
-        """The answered rows that differ in nothing but the area, and their draws."""
+        """The rows that are to be compared, and their draws.
+
+        One that is not ok would distort those that are. If none is, each status says so.
+        """
+        is_ok, draws = (self._rows["status"] == "ok").to_numpy(), self._estimate(quantity)
+        for rows in self._alike(columns, quantity):
+            sound = [at for at in rows if is_ok[at]] or rows
+            yield sound, draws[:, sound].astype(float)
+
+    def _alike(self, columns: Roles, quantity: str = "e0") -> list[list[int]]:
+        """The answered rows that differ in nothing but the area."""
         populations, e0 = self.populations, self._estimate(quantity)
         groups = defaultdict(list)
         # Sorted, so that no sum depends on the order of the rows.
@@ -388,7 +419,7 @@ class Contrasts(Result):
                 # Life expectancy at 65 is not to be ranked against that at birth.
                 start = populations[key].ages.bounds[0], populations[key].unit
                 groups[columns.peers(key), start].append(at)
-        return ((rows, e0[:, rows].astype(float)) for rows in groups.values())
+        return list(groups.values())
 
     def _answered(self, name: Any) -> int:
         """The row of the one population that `name` picks out."""
@@ -417,7 +448,7 @@ def _by_number(label: str) -> tuple[int, str]:
     return len(label) - len(label.lstrip("0123456789")), label
 
 
-def _warn(sentence: str, stacklevel: int = 3) -> None:
+def _warn(sentence: Remark, stacklevel: int = 3) -> None:
     warnings.warn(sentence, BayesLEWarning, stacklevel=stacklevel)
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_le.data import Population, Populations
-from bayes_le.data.remarks import Doubt, Note, Remark
+from bayes_le.data.remarks import Doubt, Note, Remark, by_severity
 from bayes_le.data.validation import listed
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
@@ -203,6 +203,7 @@ def _with_pools(
 ) -> Batch:
     """The batch, with what its pools learned and the columns that need joint draws."""
     learned = [sentence for one in finished for sentence in one.sentences]
+    said = by_severity(geography.remarks)
     record = replace(
         batch._record,
         pool=pool,
@@ -211,11 +212,11 @@ def _with_pools(
         effects=[row for one in finished for row in one.effects],
         assumptions=(
             *learned[:_MOST_SAID],
-            *geography.notes,
+            *said["notes"],
             *batch.assumptions,
             *learned[_MOST_SAID:],
         ),
-        warnings=(*doubts, *batch.warnings),
+        warnings=(*doubts, *said["warnings"], *batch.warnings),
     )
     rows = batch._rows.copy()
     standing = batch.ranks(pool)[_RANKS].join(batch.against_average(pool)["p_below_average"])

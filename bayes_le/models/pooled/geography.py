@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from bayes_le.data.populations import Key, Populations
-from bayes_le.data.remarks import Note, Remark
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id
+from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
-from bayes_le.io.descriptions import Description, described, plain_table, signed_numbers
-from bayes_le.io.options import names
+from bayes_le.io.descriptions import described, signed_numbers
+from bayes_le.io.grid.sources import sheets
+from bayes_le.io.options import Options, names
 from bayes_le.io.tidy.table import canonical
 from bayes_le.results.naming_columns import Roles, roles
 
@@ -33,7 +35,7 @@ class Geography:
     covariates: dict[str, dict[str, float]] = field(default_factory=dict)
     pairs: list[Pair] | None = None
     refusals: dict[str, str] = field(default_factory=dict)
-    notes: list[Remark] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
     keywords: dict[str, Any] = field(default_factory=dict)
 
     def area_of(self, key: Key) -> str:
@@ -58,7 +60,7 @@ def read_geography(
     if within:
         found.keywords["within"] = within
         found.regions = _one_each(populations, within, found)
-        found.notes.append(
+        found.remarks.append(
             Note(
                 "within",
                 "Areas in the same {within} are taken to be more alike than others.",
@@ -132,25 +134,28 @@ def _pairs(populations: Populations, source: Any, found: Geography) -> list[Pair
     """Each pair of neighbours once, by either the names or the codes of the data."""
     if isinstance(source, list | tuple | set):
         source = dict(zip(("area", "neighbour"), zip(*source, strict=False), strict=False))
-    table, called = plain_table(source), defaultdict(set)
-    found.keywords["neighbours"] = table.name
+    called = defaultdict(set)
     for key in populations.order:
         for name in (found.area_of(key), *(key[at] for at in found.parts.area)):
             called[canonical("", name)].add(found.area_of(key))
-    given = _named_pairs(table, called.keys(), found.notes)
+    file, cells = _cells(source, called.keys())
+    found.keywords["neighbours"] = file
+    rows = _matrix(file, cells, called.keys(), found.remarks)
+    rows = _two_columns(file, cells, called.keys(), found.remarks) if rows is None else rows
+    given = {(min(row), max(row)) for row in rows if all(row) and row[0] != row[1]}
     known = [pair for pair in given if set(pair) <= called.keys()]
     if not known:
         raise InputError(
-            f"No row of {table.name} pairs two areas of the data. It needs two columns, with names "
+            f"No row of {file} pairs two areas of the data. It needs two columns, with names "
             f"such as {listed(called, 3)}."
         )
     if shared := sorted({name for pair in known for name in pair if len(called[name]) > 1}):
         raise InputError(
-            f"{table.name} names {shared[0]}, and several areas are called that. Give the areas' "
+            f"{file} names {shared[0]}, and several areas are called that. Give the areas' "
             f"codes, or names in full, such as {min(called[shared[0]])!r}."
         )
     if strangers := sorted({name for pair in given for name in pair} - called.keys()):
-        found.notes.append(
+        found.remarks.append(
             Note(
                 "unknown_neighbours",
                 "{left_out:,} of {pairs:,} pairs of neighbours were left out, since they name "
@@ -162,7 +167,7 @@ def _pairs(populations: Populations, source: Any, found: Geography) -> list[Pair
         )
     pairs = {(min(both), max(both)) for a, b in known if len(both := called[a] | called[b]) == 2}
     if islands := sorted(set().union(*called.values()).difference(*pairs)):
-        found.notes.append(
+        found.remarks.append(
             Note(
                 "islands",
                 "These areas have no neighbour, and are islands: {islands}.",
@@ -172,22 +177,67 @@ def _pairs(populations: Populations, source: Any, found: Geography) -> list[Pair
     return sorted(pairs)
 
 
-def _named_pairs(table: Description, areas: Set[str], notes: list[str]) -> set[Pair]:
-    """From the two columns whose rows most often pair two areas. Headings may be lacking."""
-    columns = [
-        [canonical("", text) for text in (heading.strip(), *(one.texts[n] for n in one.codes))]
-        for heading, one in table.columns.items()
-    ]
-    choices = [list(zip(*two, strict=True)) for two in combinations(columns, 2)] or [[("", "")]]
-    rows = max(choices, key=lambda rows: sum(a != b and {a, b} <= areas for a, b in rows))
-    if len(columns) > 2:
-        notes.append(
-            Note(
-                "neighbour_columns",
-                "Only the columns {columns} of {file} were taken as neighbours.",
-                columns=listed(rows[0]),
-                file=table.name,
-            )
+def _cells(source: Any, areas: Set[str]) -> tuple[str, Array]:
+    """The first table's name and cells, with areas spelt as in the data, whatever their case."""
+    spellings = defaultdict(list)
+    for name in areas:
+        spellings[name.casefold()].append(name)
+
+    def spelt(text: str) -> str:
+        alike = spellings.get((text := canonical("", text)).casefold(), [])
+        return alike[0] if len(alike) == 1 else text
+
+    for sheet in sheets(source, Options(), []):
+        columns = [np.array([*map(spelt, one.texts)], object)[one.codes] for one in sheet.columns]
+        if (filled := np.transpose(columns) != "").any():
+            # A title has one cell.
+            rows = filled.any(axis=1) & (np.cumsum(filled.sum(axis=1) > 1) > 0)
+            return sheet.name, np.transpose(columns)[rows][:, filled[rows].any(axis=0)]
+    raise InputError("The table of neighbours is empty.")
+
+
+def _matrix(file: str, cells: Array, areas: Set[str], said: list[Remark]) -> list[Pair] | None:
+    """The pairs in an adjacency matrix, which may lack its rows' names; None for other tables."""
+    if (size := len(cells) - 1) < 2:
+        return None
+    headings, body = cells[0], cells[1:]
+    texts, codes = np.unique(body.astype(str), return_inverse=True)
+    words = {"": "0", "-": "0", "na": "0", "false": "0", "true": "1"}
+    numbers = signed_numbers(file, [words.get(text.casefold(), text) for text in texts])
+    values = numbers[codes].reshape(body.shape)
+    are_links = ((values >= 0) & (values <= 1)).all(axis=0)
+    are_named = np.isfinite(values).all(axis=0) & np.isin(headings, list(areas))
+    # A list of pairs has no more than two such columns, even if its areas are numbered.
+    if max(are_links.sum(), are_named.sum()) < 3 and (are_links & are_named).sum() < 2:
+        return None
+    # R writes no heading above the rows' names.
+    headings = (headings if headings[-1] else headings[:-1])[-size:]
+    rows = body[:, -size - 1] if body.shape[1] > size else headings
+    if set(rows) != set(headings) or len(set(rows)) != size or not are_links[-size:].all():
+        raise InputError(
+            f"{file} looks like a matrix of neighbours. It must be square, with the areas' names "
+            "as headings, and 1 for neighbours and 0 otherwise. Or list the pairs in two columns."
         )
-    has_headings = areas.isdisjoint(rows[0])
-    return {(min(row), max(row)) for row in rows[has_headings:] if all(row) and row[0] != row[1]}
+    values = values[:, -size:]
+    if np.ptp(values[values > 0] if values.any() else 0):
+        weights = "{names} in {file} were not used: any above zero marks a pair of neighbours."
+        said.append(Doubt("unused", weights, names="The weights", file=file))
+    return [(rows[a], headings[b]) for a, b in np.argwhere(values)]
+
+
+def _two_columns(file: str, cells: Array, areas: Set[str], said: list[Remark]) -> list[Pair]:
+    """The rows of the two columns that most often pair two areas. Headings may be lacking."""
+
+    def paired(two: tuple[int, int]) -> int:
+        return sum(a != b and {a, b} <= areas for a, b in cells[:, two])
+
+    if (two := max(combinations(range(cells.shape[1]), 2), key=paired, default=None)) is None:
+        return []
+    if (others := np.delete(cells, two, axis=1)).size:
+        only = "Only the columns {taken} of {file} were taken as neighbours, and not {names}."
+        values = {"taken": listed(cells[0, two]), "file": file, "names": listed(others[0])}
+        # Figures may be weights, or say whether the two are neighbours at all.
+        figures = [signed_numbers(file, sorted(set(column[1:]) - {""})) for column in others.T]
+        matter = any(len(one) > 1 and np.isfinite(one).all() for one in figures)
+        said.append((Doubt if matter else Note)("unused", only, **values))
+    return [(a, b) for a, b in cells[int(areas.isdisjoint(cells[0, two])) :, two]]

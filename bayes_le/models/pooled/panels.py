@@ -105,7 +105,7 @@ def split(
     if year is not None:
         try:
             spans = periods(sorted({key[year] for key in populations}))
-            times = {label: (first + last) / 2 for label, (first, last) in spans.items()}
+            times = {label: span.middle for label, span in spans.items()}
             area = tuple(at for at in area if at != year)
         except InputError as error:
             if year in area:
@@ -160,8 +160,23 @@ def split(
         sexes.sort(key=lambda one: one.members[0].population.sex)
         is_pair = [one.members[0].population.sex for one in sexes] == ["female", "male"]
         for together in [sexes] if is_pair else [[one] for one in sexes]:
-            found.panels.append(Panel(dict(common), together, geography))
+            found.panels.append(panel := Panel(dict(common), together, geography))
+            _name_unused(panel, geography)
     return found
+
+
+def _name_unused(panel: Panel, geography: Geography) -> None:
+    """Warn of what was given for the areas, and tells none of this pool's from another."""
+    names = [name for name in geography.covariates if name not in panel.covariates]
+    if panel.regions is not None and len(set(panel.regions)) in (1, len(panel.areas)):
+        names.append(geography.keywords["within"])
+    if panel.pairs is not None and not len(panel.pairs):
+        names.append("neighbours")
+    said = (
+        "These were not used, since they make no areas of its pool more alike than others: {names}."
+    )
+    for member in panel.members if names else ():
+        member.program.warnings.append(Doubt("unused", said, names=", ".join(names)))
 
 
 def _on_grid(population: Population, ages: AgeGrid) -> Population:

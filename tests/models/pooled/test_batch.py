@@ -148,7 +148,7 @@ def test_periods_that_share_deaths_are_not_smoothed():
     batch = pooled(frame)
     assert "2001-03 and 2002-04 overlap" in batch.warnings[0]
     assert set(batch.scales()["period"]) == {"2001-03", "2002-04"}
-    assert periods(["1995-00", "2000-2005"]) == {"1995-00": (1995, 2000), "2000-2005": (2000, 2005)}
+    assert [one.middle for one in periods(["1995-00", "2000-2005"]).values()] == [1998, 2003]
     for labels in (["early"], ["2001-02", "2002-03"], ["2001", "2001-05"]):
         with pytest.raises(ble.InputError):
             periods(labels)

@@ -1,6 +1,7 @@
 """Sexes, regions, covariates and neighbours."""
 
 from contextlib import chdir
+from io import StringIO
 
 import numpy as np
 import pandas as pd
@@ -95,9 +96,9 @@ def test_pairs_may_repeat_lack_headings_and_name_other_areas(tmp_path):
     for source in (pairs, tmp_path / "pairs.csv", wider):
         found = read_geography(ble.read(SMALL.counts), "area", neighbours=source)
         assert found.pairs == [("area 0000", "area 0001")]
-        assert "1 of 2 pairs" in found.notes[-2]
-        assert "Atlantis" in found.notes[-2]
-        assert "islands: area 0002, area 0003" in found.notes[-1]
+        assert "1 of 2 pairs" in found.remarks[-2]
+        assert "Atlantis" in found.remarks[-2]
+        assert "islands: area 0002, area 0003" in found.remarks[-1]
 
 
 def test_areas_of_one_name_are_told_apart_by_their_regions():
@@ -144,3 +145,52 @@ def test_a_bad_covariate_is_named_with_its_area_and_value(sources, message):
 def test_refusals(known, message):
     with pytest.raises(ble.InputError, match=message):
         ble.estimate([SMALL.counts, SMALL.areas.assign(flat=2)], **{"pool": "area"} | known)
+
+
+def lettered(names="ABC"):
+    called = dict(zip(SMALL.counts["area"].unique(), names, strict=False))
+    return ble.read(
+        SMALL.counts.assign(area=SMALL.counts["area"].map(called)).dropna(subset="area")
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "county,A,B,C\nA,0,0,1\nB,0,0,1\nC,1,1,0",
+        ",A,B,C\nC,1,1,1\nB,,1,1\nA,1,,1",
+        "A,B,C\n0,0,1\n0,0,1\n1,1,0",
+        "A,B,C\nA,FALSE,FALSE,TRUE\nB,FALSE,FALSE,TRUE\nC,TRUE,TRUE,FALSE",
+        "Who adjoins whom\n\nx,a,b,c\na,0,0,1\nb,0,0,1\nc,0.5,0.5,0\nSource: a map",
+        "area,neighbour\na,c\nb,C",
+    ],
+)
+def test_a_matrix_of_neighbours_is_read_and_case_is_ignored(text):
+    found = read_geography(lettered(), "area", neighbours=StringIO(text))
+    assert found.pairs == [("A", "C"), ("B", "C")]
+    assert [one.kind for one in found.remarks] == ["unused"] * ("0.5" in text)
+
+
+def test_numbered_areas_may_have_a_matrix_or_pairs():
+    matrix = pd.DataFrame([[0, 0, 1], [0, 0, 1], [1, 1, 0]])
+    for source in (matrix, StringIO("0,2\n1,2\n2,0"), StringIO("a,b,w\n0,2,1\n1,2,1")):
+        found = read_geography(lettered("012"), "area", neighbours=source)
+        assert found.pairs == [("0", "2"), ("1", "2")]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["0,0,1\n0,0,1\n1,1,0", "x,A,B,C\nA,0,9,4\nB,9,0,3\nC,4,3,0", "x,A,B,C\nA,0,0,1\nB,0,0,1"],
+)
+def test_a_matrix_without_names_or_of_distances_or_not_square_is_refused(text):
+    with pytest.raises(ble.InputError, match="must be square"):
+        read_geography(lettered(), "area", neighbours=StringIO(text))
+
+
+def test_what_tells_no_areas_of_a_pool_apart_is_named():
+    counts = SMALL.counts.assign(north=1 * (SMALL.counts["area"] > "area 0001"), land="Utopia")
+    populations = ble.read(counts.assign(part=counts["north"]), by=["area", "part", "sex"])
+    known = read_geography(populations, "area", within="land", covariate="north")
+    panels = split(populations, known, lambda _: ble.LifeTable()).panels
+    said = [one for panel in panels for one in panel.members[0].program.warnings]
+    assert [one.values["names"] for one in said if one.kind == "unused"] == ["north, land"] * 2
