@@ -118,7 +118,8 @@ def estimate(
         within: With `pool`, the column of regions in which the areas lie. It may be in the data,
             or in a second source that has a row for each area.
         covariate: With `pool`, one or more such columns of numbers, such as deprivation.
-        neighbours: With `pool`, a file or DataFrame with a row for each pair of adjoining areas.
+        neighbours: With `pool`, a file or DataFrame with a row for each pair of adjoining areas,
+            or an adjacency matrix.
         cause: The column of causes of death, as in `read`, for life expectancy without each.
         workers: Processes for a batch; by default one a core. With 1, the work stays in this one.
         scheduler: A Dask `Client`, or its scheduler's address, to run a batch on.

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,7 @@ from bayes_le.data.validation import Array, listed
 from bayes_le.data.vocabulary import column_id
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, Sheet, group_numbers
-from bayes_le.io.grid.sources import sheets
 from bayes_le.io.headings import MEASURES, POPULATIONS, parse_heading
-from bayes_le.io.options import Options
 from bayes_le.io.tidy.frame import NoTable, frame_under
 from bayes_le.io.tidy.numbers import read_numbers
 from bayes_le.io.tidy.table import Table, canonical
@@ -40,11 +38,6 @@ class Description(NamedTuple):
         found = [(len(names & set(_texts(c))), c) for c in self.columns.values()]
         count, column = max(found, key=lambda pair: pair[0], default=(0, None))
         return column if 2 * count >= max(len(names), 1) else None
-
-
-def plain_table(source: Any, options: Options | None = None) -> Description:
-    """The first sheet of a source, under the first of its widest rows."""
-    return _first_table(sheets(source, options or Options(), []))
 
 
 def _first_table(book: Sequence[Sheet]) -> Description:

@@ -1,16 +1,14 @@
 """What a batch's naming columns mean: which name the area, which the year, and the rest."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from bayes_le.data.period import Period, parse_periods
 from bayes_le.data.populations import Key, Populations
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id
 from bayes_le.errors import InputError
-
-_PERIOD = re.compile(r"(\d{1,4})(?:\.0+)?(?: ?(?:[-–:/]|to) ?(\d{4}|\d\d))?")
 
 
 class Roles(NamedTuple):
@@ -58,20 +56,21 @@ def roles(populations: Populations, area: str) -> Roles:
     return Roles((own, *twins), year, others)
 
 
-def periods(labels: Iterable[str]) -> dict[str, tuple[int, int]]:
-    """Each label's first and last year. Refuses labels that are no dates, and any that overlap."""
-    found = {}
+def periods(labels: Sequence[str]) -> dict[str, Period]:
+    """Each label's period. Refuses labels that are no dates, and any that overlap."""
+    found = parse_periods(labels)
     for label in labels:
-        if (match := _PERIOD.fullmatch(label.strip())) is None:
+        if label not in found:
             raise InputError(f"{label!r} is not a year, or a span such as 2010-2014")
-        first, last = int(match[1]), match[2] or match[1]
-        found[label] = first, first + (int(last) - first) % 10 ** len(last)
-    for earlier, later in pairwise(sorted(found, key=found.__getitem__)):
-        first, last = found[earlier]
-        # The UN's 2010-2015 and 2015-2020 only meet: they run from mid-year to mid-year.
-        if found[later][0] < last + (last == first or (last - first) % 5 != 0):
+    for earlier, later in pairwise(sorted(found.values())):
+        if overlap(earlier, later):
             raise InputError(f"{earlier} and {later} overlap, and so share deaths")
     return found
+
+
+def overlap(a: Period, b: Period) -> bool:
+    """Whether two periods share any time. The UN's 2010-2015 and 2015-2020 only meet."""
+    return a == b or (a.start < b.end and b.start < a.end)
 
 
 def unnamed_area(populations: Populations) -> str:
