@@ -1,7 +1,7 @@
 """From draws of a life table to the estimates that stand beside `e0`."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -90,7 +90,7 @@ class Estimator:
             if is_surveyed or population.causes:
                 names = ["prevalence"] * is_surveyed + ["cause_deaths"] * bool(population.causes)
                 said = "Prevalence and causes are not used, since the model gives no life table."
-                found.warnings.append(Doubt("unused", said, names=names))
+                found.warnings.append(Doubt("unused", said, names=", ".join(names)))
             return found
         grid, columns = AgeGrid(ages), Columns(*map(table.get, Columns._fields))
         rows = _rows(asked, grid, found)
@@ -212,10 +212,13 @@ def _rows(asked: Sequence[float], ages: AgeGrid, found: Estimates) -> dict[str, 
 
 
 def _labels(causes: Sequence[str]) -> dict[str, str]:
-    """Each cause as part of a column's name; any that would be alike are numbered."""
-    labels = [re.sub(r"\W+", "_", name.casefold())[:60].strip("_") for name in causes]
-    counts = Counter(labels)
-    return {
-        name: label if counts[label] == 1 else f"{label}_{number}"
-        for number, (name, label) in enumerate(zip(causes, labels, strict=True), 1)
-    }
+    """Each cause as part of its columns' names. One that would take another's is numbered."""
+    plain = [re.sub(r"\W+", "_", name.casefold())[:60].strip("_") for name in causes]
+    limits = {f"{label}_{end}" for label in plain for end in ("lower", "upper")}
+    labels: dict[str, str] = {}
+    for number, (name, label) in enumerate(zip(causes, plain, strict=True), 1):
+        others = {*plain[: number - 1], *plain[number:], *limits, *labels.values()}
+        while label in others:
+            label += f"_{number}"
+        labels[name] = label
+    return labels

@@ -13,6 +13,10 @@ from bayes_le.demography.backend import Array
 from bayes_le.inference.shares.binomial import infer_shares
 
 _ADULT = 20  # surveys often leave out children, and begin by this age
+_YOUNG = 40
+# Shares in ill health that hardly any measure finds: of the young, and of those who later recover.
+_MOST_OF_THE_YOUNG, _MOST_THAT_FALLS = 0.6, 1 / 3
+_STANDARD_ERRORS = 2.5
 
 
 class Prevalence:
@@ -66,7 +70,7 @@ class Prevalence:
                 "Healthy life expectancy is by Sullivan's method, and prevalence is of ill health.",
             )
         ]
-        doubts: list[Remark] = []
+        doubts = _good_health(ages.lower, self._surveys[member])
         if len(starts) < len(ages) - starts[0]:
             groups = listed(AgeGrid(ages.lower[starts], ages.end).labels, 12)
             said.append(
@@ -127,6 +131,28 @@ class Prevalence:
     def _groups(self, member: int) -> Array:
         """Where each of the survey's groups begins among the population's."""
         return np.flatnonzero(self._surveys[member, 2]) if self._is_exact(member) else self._starts
+
+
+def _good_health(ages: Array, found: Array) -> list[Remark]:
+    """A warning if a survey's shares look like those of good health, which fall with age."""
+    shares, asked, starts = found
+    if not starts.any():
+        return []
+    first = np.flatnonzero(starts)
+    shares, asked = shares[first], np.add.reduceat(asked, first)
+    errors = 0.25 / np.where(asked > 0, asked, np.inf)  # a share's variance is at most this
+    third = max(len(first) // 3, 1)
+    (young, young_error), (old, old_error) = (
+        (shares[part].mean(), _STANDARD_ERRORS * np.sqrt(errors[part].sum()) / third)
+        for part in (slice(third), slice(-third, None))
+    )
+    falls = young > _MOST_THAT_FALLS and young - old > np.hypot(young_error, old_error)
+    is_high = ages[first[third - 1]] < _YOUNG and young - young_error > _MOST_OF_THE_YOUNG
+    said = (
+        "Prevalence is {young:.0%} at the youngest ages surveyed and {old:.0%} at the oldest. Is "
+        "it the share in good health? It must be the share in ill health, which is 1 minus that."
+    )
+    return [Doubt("good_health", said, young=young, old=old)] if falls or is_high else []
 
 
 def _survey(population: Population) -> Array:
