@@ -1,4 +1,4 @@
-"""Accounting for the evidence: each column of a population is used, or the user is told that not.
+"""Accounting for the evidence: each column of a population is used, or else named to the user.
 
 A column that only repeats what the used ones say, such as `mx` beside deaths and exposure, could
 not have moved the answer, and gets a note. Any other gets a warning.
@@ -17,6 +17,8 @@ TWO_COUNTS = ("population_start", "population_end")
 SURVEYS = (*SURVEYED, *SURVEY_DATES)
 SHARES = (*HEALTH, "cause_deaths")
 """What is applied to a life table afterwards, whichever model made it."""
+_COUNTS = ("exposure", "population", *TWO_COUNTS)
+_SCHEDULES = ("deaths", "mx", "qx", "lx", "dx")
 # How far a column may differ from what the others imply: as a share, and in the share surviving.
 _COUNTS_AGREE, _BIRTHS_AGREE, _SURVIVAL_AGREES = 0.05, 0.1, 0.03
 
@@ -73,29 +75,32 @@ def given_columns(population: Population) -> list[str]:
 
 def _repeats(population: Population, name: str, used: set[str]) -> bool:
     """Whether the used columns already say what this one does."""
-    value, deaths, lived = getattr(population, name), population.deaths, population.person_years
+    value, deaths = getattr(population, name), population.deaths
     if name == "years" or (name in ("ax", "radix") and used & {"mx", "qx", "lx", "exposure"}):
         return True
     if population.is_followed:  # `follow_up` has checked them against one another
         return name in (*FOLLOW_UP, "lx", "radix", "survivors")
-    if name in ("deaths", "mx", "qx", "lx", "dx"):
+    if name in _SCHEDULES:
         own, others = _survival(population, name), (_survival(population, k) for k in sorted(used))
         return any((abs(own - other) < _SURVIVAL_AGREES).all() for other in others)
     if name in ("infant_deaths", "total_deaths") and deaths is not None and "deaths" in used:
         if name == "infant_deaths" and population.ages.bounds[:2] != (0, 1):
             return False
         return _agree(value, deaths[0] if name == "infant_deaths" else np.nansum(deaths))
-    if lived is None or not used & {"population", "exposure", *TWO_COUNTS}:
+    counted = [_mean_count(population, one) for one in _COUNTS if one in used]
+    if not counted:
         return False
     if name == "births" and population.ages.bounds[:2] == (0, 1):
         # Infants who die live about a fifth of the year. Births vary by chance from year to year.
-        implied = lived[0] + 0.8 * (population.infant_deaths or 0)
+        implied = counted[0][0] * population.years + 0.8 * (population.infant_deaths or 0)
         return bool(abs(value - implied) < _BIRTHS_AGREE * implied + 3 * np.sqrt(implied))
+    return name in _COUNTS and any(_agree(_mean_count(population, name), k) for k in counted)
+
+
+def _mean_count(population: Population, name: str) -> Array:
     if name in TWO_COUNTS:
-        value = np.mean([getattr(population, one) for one in TWO_COUNTS], axis=0)
-    elif name == "exposure":
-        return _agree(value, np.asarray(population.mean_population) * population.years)
-    return name in ("population", *TWO_COUNTS) and _agree(value * population.years, lived)
+        return np.mean([getattr(population, one) for one in TWO_COUNTS], axis=0)
+    return getattr(population, name) / (population.years if name == "exposure" else 1)
 
 
 def _agree(given: Array | float, implied: Array | float) -> bool:
@@ -110,7 +115,7 @@ def _survival(population: Population, name: str) -> Array:
         population.ages.widths,
     )
     with np.errstate(all="ignore"):
-        if value is None or name not in ("deaths", "mx", "qx", "lx", "dx"):
+        if value is None or name not in _SCHEDULES:
             dying = np.full(len(widths), np.nan)
         elif name == "mx" or (name == "deaths" and lived is not None):
             rates = value if name == "mx" else np.nan_to_num(value / lived)

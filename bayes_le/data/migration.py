@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from bayes_le.data.period import parse_period
 from bayes_le.data.remarks import SEVERITIES, Conflict, Note, Remark
 
 _KINDS = {
@@ -18,7 +19,7 @@ _KINDS = {
     "not_stationary": "is not stationary",
     "failed_check": "Check failed: ",
 }
-_DATED = re.compile(r"The years (\d{4}) to (\d{4}) were taken as one|The data are for (\d{4})\.")
+_DATED = re.compile(r"The years (\d{4}) to (\d{4}) were taken as one|The data are for (\d[-–\d]*)")
 _FORMULA = "rao-carey: "
 
 
@@ -32,7 +33,7 @@ def upgraded(stored: Any, statuses: Iterable[str] = ()) -> Any:
     # A batch kept its conflicts among its warnings, and in its rows' statuses.
     grave = {_words(part) for status in statuses if status != "ok" for part in status.split("; ")}
     for name, severity in (SEVERITIES | {"assumptions": Note}).items():
-        if isinstance(sentences := stored.get(name), list):
+        if isinstance(sentences := stored.get(name), list | tuple):
             found[name] = [
                 _remark(severity, one, grave if name == "warnings" else ()) for one in sentences
             ]
@@ -40,7 +41,7 @@ def upgraded(stored: Any, statuses: Iterable[str] = ()) -> Any:
         if note.kind == "since_capture":
             found["since_capture"] = True
         elif dated := _DATED.match(note):
-            found["dates"] = "-".join(filter(None, dated.groups()))
+            found["dates"] = parse_period("-".join(filter(None, dated.groups())))
     return found
 
 

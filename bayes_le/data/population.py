@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bayes_le.data.age_groups import Groups, age_groups
 from bayes_le.data.conventions import infer_species, settle_last_group, settle_length, species_note
 from bayes_le.data.follow_up import follow_up
+from bayes_le.data.migration import upgraded
 from bayes_le.data.period import Period, parse_period
 from bayes_le.data.regrouping import collapse_columns
 from bayes_le.data.remarks import SEVERITIES, Note, Remark, by_severity
@@ -327,10 +328,11 @@ class Population:
         return hash((self.ages, self.name, self.sex))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        later: dict[str, Any] = dict.fromkeys(("warnings", "conflicts", "causes"), ())
-        later |= dict.fromkeys((*HEALTH, *FOLLOW_UP, *SCALARS, "cause_deaths", "dates"))
-        later["since_capture"] = False
-        self.__dict__.update(later | state)
+        if "dates" not in state:  # pickled by an earlier release
+            known = upgraded(state)
+            self.__init__(age=known.pop("ages"), **known)  # type: ignore[misc]
+            return
+        self.__dict__.update(state)
         for values in self._columns().values():
             values.flags.writeable = False
 

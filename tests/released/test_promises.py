@@ -38,8 +38,27 @@ def test_a_saved_result_opens_whole(name, tmp_path):
     assert sorted(result.posterior) == expected["variables"]
     assert list(result.assumptions) == expected["assumptions"]
     assert result.to_frame().status.tolist() == expected["status"]
+    assert list(result.warnings) == expected.get("warnings", list(result.warnings))
     fits = [result] if isinstance(result, ble.Fit) else getattr(result, "fits", {}).values()
     for fit in fits:
         assert fit.idata["log_likelihood"].data_vars
         assert fit.priors["kind"]
     assert result.report(tmp_path / "report.html").stat().st_size > 10_000
+    again = ble.load(result.save(tmp_path / "again.nc"))
+    assert [vars(one) for one in again.warnings] == [vars(one) for one in result.warnings]
+    assert again.to_frame().equals(result.to_frame())
+
+
+@pytest.mark.usefixtures("quiet")
+def test_facts_that_format_1_kept_in_sentences_are_facts_again():
+    captives = ble.load(HERE / "format-1-captive-pymc5.nc").population
+    assert ble.estimate(captives.replace(notes=()), seed=1).model == "captive"
+    combined = ble.load(HERE / "format-1-combined-pymc5.nc")
+    assert (combined.population.dates.start, combined.population.dates.end) == (2010, 2013)
+    assert str(combined).startswith("2010–2012: life expectancy")
+    pool = ble.load(HERE / "format-1-healthy-pool-pymc5.nc")
+    assert pool.to_frame().eval("hle < e0").all()
+    assert pool.effects().covariate.iloc[0] == "poverty"
+    formula, conflict = ble.load(HERE / "format-1-comparisons-pymc5.nc").warnings
+    assert (formula.kind, formula.values["fit"]) == ("not_stationary", "rao-carey")
+    assert (formula.severity, conflict.severity) == ("warning", "conflict")
