@@ -10,7 +10,6 @@ import pandas as pd
 
 from bayes_le.comparison import Compared
 from bayes_le.data import Population, Populations
-from bayes_le.data.follow_up import SINCE_CAPTURE
 from bayes_le.data.plausibility import refuse_period_deaths
 from bayes_le.errors import InputError
 from bayes_le.inference.options import Options
@@ -283,7 +282,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Comparison | Batch:
 
 def model_name(population: Population) -> str:
     """The model that makes the most of what is known."""
-    if SINCE_CAPTURE in population.notes:
+    if population.since_capture:
         return "captive"
     if population.is_followed:
         return "cohort"
