@@ -12,9 +12,6 @@ from bayes_le.errors import InputError
 if TYPE_CHECKING:
     from bayes_le.data.population import Population
 
-SINCE_CAPTURE = "The times are counted from capture, and are not ages."
-"""The note by which a reader says that a population is a captive cohort."""
-
 _ROUNDING = 1e-6
 
 

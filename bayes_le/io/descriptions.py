@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_le.data.populations import Key, Populations
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.validation import Array, listed
 from bayes_le.data.vocabulary import column_id
 from bayes_le.errors import InputError
@@ -56,7 +57,7 @@ def _first_table(book: Sequence[Sheet]) -> Description:
 
 
 def table_of_areas(
-    book: Sequence[Sheet], tables: Sequence[Table], notes: list[str]
+    book: Sequence[Sheet], tables: Sequence[Table], notes: list[Remark]
 ) -> Description | None:
     """A source without ages, if it names the areas of tables that need nothing more from it."""
     roles = {role for table in tables for role in table.figures}
@@ -74,8 +75,13 @@ def table_of_areas(
             is_area = key not in ("sex", "year") and 1 < len(names) < len(column)
             if is_area and (found.find(table.headings[key]) or found.holding(names)):
                 notes.append(
-                    f"{found.name} has no ages, and was taken to describe each "
-                    f"{table.headings[key]}. Only the columns that an option names are used."
+                    Note(
+                        "table_of_areas",
+                        "{file} has no ages, and was taken to describe each {heading}. Only the "
+                        "columns that an option names are used.",
+                        file=found.name,
+                        heading=table.headings[key],
+                    )
                 )
                 return found
     return None

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_le.data.age_groups import Groups
 from bayes_le.data.age_labels import parse_age
+from bayes_le.data.remarks import Note
 from bayes_le.data.validation import Array, checked_array, checked_scalar
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column
@@ -43,7 +44,9 @@ def _totals(population: float, infants: float | None) -> dict[str, Any]:
     """A population's arguments, from the number aged one and over, and perhaps those under one."""
     if infants is not None:
         return {"age": ["0", "1+"], "population": [infants, population]}
-    note = "The population given was taken to be those aged one and over."
+    note = Note(
+        "population_over_one", "The population given was taken to be those aged one and over."
+    )
     return {"age": ["1+"], "population": [population], "notes": [note]}
 
 
@@ -67,7 +70,13 @@ def _pasted(
         raise InputError(f"--{name} needs at least one number, and an --age-width above zero.")
     lower = tuple(round(first + width * step, 12) for step in range(len(numbers)))
     end = None if name == "mx" or (name == "qx" and len(lower) > 1) else lower[-1] + width
-    note = f"The list was read as {len(numbers)} age groups of width {width:g} from age {first:g}."
+    note = Note(
+        "pasted_list",
+        "The list was read as {groups} age groups of width {width:g} from age {first:g}.",
+        groups=len(numbers),
+        width=width,
+        first=first,
+    )
     return {"age": Groups(lower, end), name: numbers, "notes": [note]}
 
 

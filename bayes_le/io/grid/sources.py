@@ -13,6 +13,7 @@ from typing import IO, Any
 
 import pandas as pd
 
+from bayes_le.data.remarks import Remark
 from bayes_le.data.validation import listed
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Sheet
@@ -46,7 +47,7 @@ _NOT_TABLES = {
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, zipfile.BadZipFile, NotImplementedError)
 
 
-def sheets(source: Any, options: Options, notes: list[str]) -> list[Sheet]:
+def sheets(source: Any, options: Options, notes: list[Remark]) -> list[Sheet]:
     """The sheets of a path, an open file, `-`, a DataFrame, a mapping of columns or a Dataset."""
     if hasattr(source, "data_vars"):
         source = source.to_dataframe()
@@ -133,7 +134,7 @@ def _unpacked(name: str, file: IO[bytes], stack: ExitStack) -> IO[bytes]:
     return file
 
 
-def _sheets(name: str, file: IO[bytes], options: Options, notes: list[str]) -> Iterator[Sheet]:
+def _sheets(name: str, file: IO[bytes], options: Options, notes: list[Remark]) -> Iterator[Sheet]:
     start = _magic(file)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         yield from workbook_sheets(name, file, options.sheet)

@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.vocabulary import SEXES, mentions
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import HEAD, Sheet, cleaned, sheet_from_rows
@@ -43,7 +44,7 @@ _MARKS = {
 }
 
 
-def text_sheet(name: str, file: IO[bytes], encoding: str | None, notes: list[str]) -> Sheet:
+def text_sheet(name: str, file: IO[bytes], encoding: str | None, notes: list[Remark]) -> Sheet:
     """The cells of delimited or aligned text."""
     start = file.read(4096)
     file.seek(0)
@@ -112,7 +113,9 @@ def _survey(name: str, file: IO[bytes]) -> bytes:
     return foreign
 
 
-def _encoding(name: str, start: bytes, foreign: bytes, given: str | None, notes: list[str]) -> str:
+def _encoding(
+    name: str, start: bytes, foreign: bytes, given: str | None, notes: list[Remark]
+) -> str:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark) and not (foreign and encoding == "utf-8-sig"):
             return encoding
@@ -129,10 +132,23 @@ def _encoding(name: str, start: bytes, foreign: bytes, given: str | None, notes:
         return "utf-8"
     text = foreign.decode(errors="replace")
     if sum(map(len, re.findall("[\x80-\ufffc]", text))) > 5 * text.count("\ufffd"):
-        notes.append(f"{name} is UTF-8 but for a few bytes, which were read as cp1252.")
+        notes.append(
+            Note(
+                "encoding_mended",
+                "{file} is UTF-8 but for a few bytes, which were read as cp1252.",
+                file=name,
+            )
+        )
         return "utf-8-sig"
     encoding = _code_page(foreign)
-    notes.append(f"{name} is not UTF-8 and was read as {encoding}; if wrongly, give --encoding.")
+    notes.append(
+        Note(
+            "encoding_guessed",
+            "{file} is not UTF-8 and was read as {encoding}; if wrongly, give --encoding.",
+            file=name,
+            encoding=encoding,
+        )
+    )
     return encoding
 
 

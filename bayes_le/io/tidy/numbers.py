@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.validation import SURVEYED, Array
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, Mask, Rows, matching
@@ -52,7 +53,7 @@ def read_numbers(
     decimal: str | None,
     absent: str | None,
     separator: str = "",
-    notes: list[str] | None = None,
+    notes: list[Remark] | None = None,
 ) -> dict[str, Numbers]:
     """Read each heading's role and column. One may show which decimal mark the others use."""
     parsed = {heading: _parse(column.compact()) for heading, (_, column) in columns.items()}
@@ -64,7 +65,14 @@ def read_numbers(
         shown = {mark for one in counts if (mark := _mark_beside_thousands(one, separator))}
         if len(shown) == 1 and notes is not None:
             group = _MARKS[min(shown)][1]
-            notes.append(f"1{group}234 in {name} was read as 1234; if wrongly, give --decimal.")
+            notes.append(
+                Note(
+                    "thousands_mark",
+                    "1{mark}234 in {file} was read as 1234; if wrongly, give --decimal.",
+                    mark=group,
+                    file=name,
+                )
+            )
     numbers = {}
     for heading, one in parsed.items():
         role, votes = columns[heading][0], one.votes()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Conflict, Note
 from bayes_le.inference.program import ModelLabels, Program
 from bayes_le.models.base import Model
 from bayes_le.models.cohort.fates import fates_of
@@ -44,9 +45,10 @@ class Captive(Model):
 
 
 class _CaptiveProgram(StableProgram):
-    misfit = (
-        "Deaths rise or swing with the time since capture, which they cannot do in captives from a "
-        "stationary population. It may be growing, or captivity may change the hazard."
+    misfit = Conflict(
+        "not_stationary",
+        "Deaths rise or swing with the time since capture, which they cannot do in captives from "
+        "a stationary population. It may be growing, or captivity may change the hazard.",
     )
 
     def __init__(self, model: Captive, population: Population) -> None:
@@ -54,6 +56,11 @@ class _CaptiveProgram(StableProgram):
         super().__init__(model, population, fates)
         self.assumptions.insert(
             0,
-            f"The times are the lives left to {number(fates.size)} individuals captured at unknown "
-            f"ages. Carey's equality needs that {_ASSUMED}.",
+            Note(
+                "captive_cohort",
+                "The times are the lives left to {size} individuals captured at unknown ages. "
+                "Carey's equality needs that {assumed}.",
+                size=number(fates.size),
+                assumed=_ASSUMED,
+            ),
         )

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_le.data import Population
-from bayes_le.data.follow_up import SINCE_CAPTURE
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.demography import life_table
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
@@ -80,32 +80,55 @@ class _CohortProgram(StudyProgram):
         self.is_restricted = is_open or model.horizon is not None
         self.assumptions[:0] = self._design()
         if self.is_restricted:
-            self.assumptions.append(f"The restricted mean ends at age {self.horizon:g}.")
+            self.assumptions.append(
+                Note(
+                    "horizon", "The restricted mean ends at age {horizon:g}.", horizon=self.horizon
+                )
+            )
         if is_open and self.horizon > self.last:
             self.warnings.append(
-                f"The horizon, {self.horizon:g}, is past the last age seen, {self.last:g}, so the "
-                "restricted mean is partly extrapolated."
+                Doubt(
+                    "horizon_extrapolated",
+                    "The horizon, {horizon:g}, is past the last age seen, {last:g}, so the "
+                    "restricted mean is partly extrapolated.",
+                    horizon=self.horizon,
+                    last=self.last,
+                )
             )
         if (start := fates.ages.lower[fates.seen[0]]) > first + (self.last - first) / 20:
             self.warnings.append(
-                f"Nobody was observed before age {start:g}, so survival to that age rests on the "
-                f"prior. Life expectancy at {start:g} does not: see --at-age."
+                Doubt(
+                    "young_unobserved",
+                    "Nobody was observed before age {start:g}, so survival to that age rests on "
+                    "the prior. Life expectancy at {start:g} does not: see --at-age.",
+                    start=start,
+                )
             )
         if population.is_human and population.at_risk is not None and not fates.is_whole:
             self.warnings.append(
-                "at_risk was read as the number of a cohort under observation as each age begins. "
-                "If it is a period's population, say so with --column population=NAME."
+                Doubt(
+                    "at_risk_or_population",
+                    "at_risk was read as the number of a cohort under observation as each age "
+                    "begins. If it is a period's population, say so with --column population=NAME.",
+                )
             )
-        if SINCE_CAPTURE in population.notes:
+        if population.since_capture:
             self.warnings.append(
-                "This is the mean life left after capture. The captive model gives life "
-                "expectancy at birth from the same data."
+                Doubt(
+                    "life_after_capture",
+                    "This is the mean life left after capture. The captive model gives life "
+                    "expectancy at birth from the same data.",
+                )
             )
         if population.is_human and self._is_published():
             self.warnings.append(
-                f"The cohort numbers {number(round(fates.size, -2))}, as a published life "
-                "table does. If that is only a radix, the interval means nothing: use life-table, "
-                "or give the deaths and the population from which the table was made."
+                Doubt(
+                    "cohort_is_radix",
+                    "The cohort numbers {size}, as a published life table does. If that is only a "
+                    "radix, the interval means nothing: use life-table, or give the deaths and "
+                    "the population from which the table was made.",
+                    size=number(round(fates.size, -2)),
+                )
             )
 
     def apparent(self, log_rates: Array, values: Mapping[str, Array]) -> Array:
@@ -138,8 +161,13 @@ class _CohortProgram(StudyProgram):
             self.law.review(self, posterior["e0"], rates, *counts)
         if (share := np.median(posterior.get("extrapolated_share", 0))) > _MUCH_EXTRAPOLATED:
             self.warnings.append(
-                f"{share:.0%} of this life expectancy is lived after the follow-up ended, and "
-                f"rests on the {'law' if self.law else 'prior'}. The restricted mean does not."
+                Doubt(
+                    "extrapolated",
+                    "{share:.0%} of this life expectancy is lived after the follow-up ended, and "
+                    "rests on the {basis}. The restricted mean does not.",
+                    share=share,
+                    basis="law" if self.law else "prior",
+                )
             )
         if self.fates.at_risk is not None:
             self._review_timing(rates, posterior["e0"])
@@ -153,29 +181,50 @@ class _CohortProgram(StudyProgram):
         shift = np.diff(life_table(np.array([rates, lower]), self.bands, human=False).ex[:, 0])[0]
         if shift > 2 * np.std(e0):
             self.warnings.append(
-                "If those who joined or left were seen through the whole of that age group, as at "
-                f"a yearly census, life expectancy is about {shift:.2g} {self.population.unit} "
-                "higher. A row for each individual, or a column exposure, would settle it."
+                Doubt(
+                    "timing_unknown",
+                    "If those who joined or left were seen through the whole of that age group, "
+                    "as at a yearly census, life expectancy is about {shift:.2g} {unit} higher. A "
+                    "row for each individual, or a column exposure, would settle it.",
+                    shift=shift,
+                    unit=self.population.unit,
+                )
             )
 
-    def _design(self) -> list[str]:
+    def _design(self) -> list[Remark]:
         fates = self.fates
         if fates.is_whole:
             said = [
-                f"The deaths are those of one cohort of {number(fates.size)} individuals, each "
-                "counted once, and none lost from view. Rescaled counts would give a false "
-                "interval."
+                Note(
+                    "whole_cohort",
+                    "The deaths are those of one cohort of {size} individuals, each counted once, "
+                    "and none lost from view. Rescaled counts would give a false interval.",
+                    size=number(fates.size),
+                )
             ]
-            alive = f"{number(fates.survivors)} were alive at age {self.last:g}."
+            alive = Note(
+                "survivors",
+                "{survivors} were alive at age {last:g}.",
+                survivors=number(fates.survivors),
+                last=self.last,
+            )
             return said + [alive] * bool(fates.survivors)
         said = [
-            f"Of {number(fates.size)} individuals, {number(fates.deaths.sum())} were seen to die. "
-            "Joining late and being censored are taken to say nothing of the risk of death."
+            Note(
+                "followed_cohort",
+                "Of {size} individuals, {deaths} were seen to die. Joining late and being "
+                "censored are taken to say nothing of the risk of death.",
+                size=number(fates.size),
+                deaths=number(fates.deaths.sum()),
+            )
         ]
         if self.population.exposure is None:
             said.append(
-                "Those who joined or left within an age group were at risk for half of it, but for "
-                "the founders and for those still alive when the study ended."
+                Note(
+                    "half_at_risk",
+                    "Those who joined or left within an age group were at risk for half of it, "
+                    "but for the founders and for those still alive when the study ended.",
+                )
             )
         return said
 

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Note
 from bayes_le.demography import AgeGrid, Columns, life_table_from_qx
 from bayes_le.demography.backend import Array, join_ages, namespace
 from bayes_le.errors import InputError
@@ -58,15 +59,27 @@ class StudyProgram(Program):
             self.observed_dim: observed,
         }
         self.inputs = {"log_hazard": self.counted}
-        self.assumptions += [(self.law or self.prior).description, f"The ax rule is {ax}."]
+        self.assumptions += [
+            (self.law or self.prior).description,
+            Note("ax_rule", "The ax rule is {ax}.", ax=ax),
+        ]
         if is_long:
             self.assumptions.append(
-                f"The hazard is constant within each of {len(self.fates.ages)} bands of ages."
+                Note(
+                    "hazard_bands",
+                    "The hazard is constant within each of {bands} bands of ages.",
+                    bands=len(self.fates.ages),
+                )
             )
         if extend:
             floor = f", to no less than 1/{_DEEPEST_FALL} of that in the last third of the ages"
             self.assumptions.append(
-                f"The hazard from age {followed.end:g} on is extrapolated{floor * self.has_floor}."
+                Note(
+                    "hazard_extrapolated",
+                    "The hazard from age {end:g} on is extrapolated{floor}.",
+                    end=followed.end,
+                    floor=floor * self.has_floor,
+                )
             )
 
     @abstractmethod

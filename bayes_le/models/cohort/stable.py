@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Conflict
 from bayes_le.demography.backend import Array, join_ages, namespace, sum_above
 from bayes_le.inference.program import Derived, Description, Graph
 from bayes_le.models.cohort.fates import Fates
@@ -24,7 +25,7 @@ class StableProgram(StudyProgram):
 
     most_groups, merged_groups = 48, 40
     column = "Lx"
-    misfit: str
+    misfit: Conflict
 
     def __init__(self, model: Description, population: Population, fates: Fates) -> None:
         is_even = self.column == "Lx" and not population.is_human
@@ -78,4 +79,6 @@ class StableProgram(StudyProgram):
         super().review(posterior)
         if is_rejected(self.fates.deaths, *self.expected(posterior), parameters=1):
             law = f" The {self.law.hazard.name} hazard may be at fault." if self.law else ""
-            self.conflicts.append(self.misfit + law)
+            self.conflicts.append(
+                Conflict(self.misfit.kind, self.misfit.template + "{law}", law=law)
+            )

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.remarks import Conflict, Doubt, Note
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.inference.program import RADIX, Graph, ModelLabels, Program
@@ -71,9 +72,10 @@ def is_age_distribution(population: Population) -> bool:
 
 
 class _StandingProgram(StableProgram):
-    misfit = (
-        "The counts rise or swing with age more than those of a stable population with this growth "
-        "can. Births may have varied from year to year, or some ages may be harder to find."
+    misfit = Conflict(
+        "not_stable",
+        "The counts rise or swing with age more than those of a stable population with this "
+        "growth can. Births may have varied from year to year, or some ages may be harder to find.",
     )
 
     def __init__(self, model: Standing, population: Population) -> None:
@@ -96,15 +98,28 @@ class _StandingProgram(StableProgram):
         self.inputs = {"log_hazard": "age counts", "growth": "growth"}
         whose = "the dead" if living is None else "the living"
         self.assumptions[:0] = [
-            f"The {number(fates.size)} individuals are a random sample of {whose} in a stable "
-            "population. Rescaled or smoothed counts would give a false interval.",
-            f"Growth {self.per} is {describe(self.growth)}"
-            + (", from the two counts." if model.growth is None and stated else "."),
+            Note(
+                "stable_sample",
+                "The {size} individuals are a random sample of {whose} in a stable population. "
+                "Rescaled or smoothed counts would give a false interval.",
+                size=number(fates.size),
+                whose=whose,
+            ),
+            Note(
+                "growth",
+                "Growth {per} is {growth}{source}.",
+                per=self.per,
+                growth=describe(self.growth),
+                source=", from the two counts" if model.growth is None and stated else "",
+            ),
         ]
         if self.column == "Lx":
             self.assumptions.append(
-                "Births are spread evenly over time. If the count was made just after a season of "
-                "births, say --birth-pulse."
+                Note(
+                    "even_births",
+                    "Births are spread evenly over time. If the count was made just after a "
+                    "season of births, say --birth-pulse.",
+                )
             )
 
     def generate(self, graph: Graph) -> None:
@@ -117,16 +132,25 @@ class _StandingProgram(StableProgram):
             rates = np.linspace(self.growth.lower, self.growth.upper, 5)
             answers = ", ".join(f"{self._if_growth(posterior, r):.3g} at {r:zg}" for r in rates)
             self.warnings.append(
-                "Growth and mortality cannot be told apart in these data, so the interval rests on "
-                f"a guess at growth. Life expectancy in {self.population.unit} is about {answers} "
-                f"{self.per}. State what you know with --growth, as a rate or a range."
+                Doubt(
+                    "growth_unknown",
+                    "Growth and mortality cannot be told apart in these data, so the interval "
+                    "rests on a guess at growth. Life expectancy in {unit} is about {answers} "
+                    "{per}. State what you know with --growth, as a rate or a range.",
+                    unit=self.population.unit,
+                    answers=answers,
+                    per=self.per,
+                )
             )
         first = np.median(posterior["qx"][:, 0])
         if self.column == "Lx" and first > 0.2 and not self.population.is_human:
             self.warnings.append(
-                "Many die in the first age group, and the counts hardly show how many were born. "
-                "If those counted at the first age are all newborn, life expectancy is higher: say "
-                "--birth-pulse."
+                Doubt(
+                    "birth_pulse",
+                    "Many die in the first age group, and the counts hardly show how many were "
+                    "born. If those counted at the first age are all newborn, life expectancy is "
+                    "higher: say --birth-pulse.",
+                )
             )
 
     def _if_growth(self, posterior: Mapping[str, Array], growth: float) -> float:
