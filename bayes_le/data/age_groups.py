@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from bayes_le.data.age_labels import Age, Kind, parse_age, settle_above
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.validation import AgeGroupError
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
@@ -30,7 +31,7 @@ class Groups(NamedTuple):
 
     lower: tuple[float, ...]
     end: float | None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Remark, ...] = ()
 
     @classmethod
     def of(cls, grid: AgeGrid) -> "Groups":
@@ -70,9 +71,14 @@ def age_groups(labels: tuple[str, ...]) -> Groups:
     if ages[0].kind is Kind.EXACT:
         return _after_first(ages, labels)
     if bounds := _midpoint_bounds(ages):
-        note = (
-            f"The ages {labels[0]}, {labels[1]}, … were read as the midpoints of groups "
-            f"that begin at {bounds[0]:g}, {bounds[1]:g}, …."
+        note = Note(
+            "midpoints",
+            "The ages {first}, {second}, … were read as the midpoints of groups that begin at "
+            "{start:g}, {next_start:g}, ….",
+            first=labels[0],
+            second=labels[1],
+            start=bounds[0],
+            next_start=bounds[1],
         )
         return Groups(bounds[:-1], math.inf if ages[-1].kind is Kind.OPEN else None, (note,))
     _refuse_odd_bounds(lower)

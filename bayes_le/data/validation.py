@@ -110,6 +110,15 @@ class AgeGroupError(InputError):
         return type(self), (self.fault, self.index)
 
 
+class ScaleError(AgeGroupError):
+    """A probability above 1, which may be per 1,000 or the like."""
+
+    advice = "If it is per 1,000 or per 100,000, say so with --per."
+
+    def __str__(self) -> str:
+        return f"{super().__str__()} {self.advice}"
+
+
 def validate(population: "Population") -> list[str]:
     """Refuse impossible numbers. Return a sentence for each oddity that is let through."""
     _check_columns(population)
@@ -120,13 +129,19 @@ def validate(population: "Population") -> list[str]:
     return [*_check_exposure(population), *_check_missing(population)]
 
 
-def _refuse(population: "Population", name: str, wrong: NDArray[np.bool_], allowed: str) -> None:
+def _refuse(
+    population: "Population",
+    name: str,
+    wrong: NDArray[np.bool_],
+    allowed: str,
+    error: type[AgeGroupError] = AgeGroupError,
+) -> None:
     if wrong.any():
         row = int(wrong.argmax())
         value = getattr(population, name)[row]
         shown = "missing" if math.isnan(value) else f"{value:.12g}"
         age = population.ages.labels[row]
-        raise AgeGroupError(f"{name} at age {age} is {shown}; {allowed}.", row)
+        raise error(f"{name} at age {age} is {shown}; {allowed}.", row)
 
 
 def _check_columns(population: "Population") -> None:
@@ -152,8 +167,7 @@ def _check_values(population: "Population") -> None:
             wrong[-1] &= not np.isnan(values[-1])
         _refuse(population, name, wrong, "it must be a finite number, zero or more")
     if population.qx is not None:
-        allowed = "a probability is at most 1 (if it is per 1,000 or 100,000, say so with --per)"
-        _refuse(population, "qx", population.qx > 1, allowed)
+        _refuse(population, "qx", population.qx > 1, "a probability is at most 1", ScaleError)
     if population.ax is not None:
         wide = population.ax > population.ages.widths
         _refuse(population, "ax", wide, "it cannot exceed the group's width")

@@ -1,26 +1,10 @@
-"""What reading tells the user besides notes: warnings, conflicts, and questions."""
+"""What reading asks the user, where an option would settle it."""
 
 import shlex
 from collections.abc import Sequence
 from typing import Any
 
 from bayes_le.errors import InputError
-
-
-class Doubt(str):
-    """A note that becomes one of a population's warnings."""
-
-
-class Conflict(str):
-    """A note that becomes one of a population's conflicts."""
-
-
-def sorted_remarks(notes: Sequence[str]) -> dict[str, list[str]]:
-    """The notes, warnings and conflicts among these, as `Population` takes them."""
-    found: dict[str, list[str]] = {"notes": [], "warnings": [], "conflicts": []}
-    for note in notes:
-        found[{Doubt: "warnings", Conflict: "conflicts"}.get(type(note), "notes")].append(str(note))
-    return found
 
 
 class Question(InputError):

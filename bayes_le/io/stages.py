@@ -8,6 +8,7 @@ from typing import Any
 from bayes_le.data.plausibility import is_sound
 from bayes_le.data.population import Population
 from bayes_le.data.populations import Populations
+from bayes_le.data.remarks import Remark
 from bayes_le.errors import InputError
 from bayes_le.io.grid.sources import sheets
 from bayes_le.io.options import Options
@@ -23,7 +24,7 @@ _MOST_QUESTIONS = 2
 def from_tables(sources: Sequence[Any], options: Options) -> Population | Populations:
     """The populations in files, streams or DataFrames."""
     options = replace(options, alone=len(sources) == 1)
-    opened: list[str] = []
+    opened: list[Remark] = []
     # A stream can be read only once, and an answer to a question is tried by reading again.
     held = {
         position: sheets(source, options, opened)

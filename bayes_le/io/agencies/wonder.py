@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from bayes_le.data.remarks import Conflict, Note
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Sheet
-from bayes_le.io.remarks import Conflict
 from bayes_le.io.tidy.checks import part_of_a_year
 from bayes_le.io.tidy.frame import Frame, frame_under
 
@@ -54,12 +54,26 @@ def _frame(frame: Frame) -> Frame:
     columns[names["deaths"]] = columns[names["deaths"]].sub("(?i)^suppressed$", "<10")
     if "year" not in names and (years := _years(footer)) > 1:
         frame.add("years", str(years))
-        frame.notes.append(f"The footer of {frame.name} shows a period of {years} years.")
+        frame.notes.append(
+            Note(
+                "years_from_footer",
+                "The footer of {file} shows a period of {years} years.",
+                file=frame.name,
+                years=years,
+            )
+        )
     settings = settings[: settings.index("---")] if "---" in settings else settings
     frame.footer = "\n".join(settings)
     for line in settings:
         if re.match(r"Place of Death|Weekday|Autopsy|Drug/Alcohol|Infant Age", line):
-            frame.notes.append(Conflict(f"{frame.name} has only some deaths ({line[:70]!r})."))
+            frame.notes.append(
+                Conflict(
+                    "some_deaths",
+                    "{file} has only some deaths ({line!r}).",
+                    file=frame.name,
+                    line=line[:70],
+                )
+            )
         elif re.match(r"Year/Month:.*[A-Z][a-z]{2}\.?, \d{4}", line) and line.count(",") % 12:
             frame.notes.append(part_of_a_year(f"The footer of {frame.name} ({line[:70]!r})"))
     return frame

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_le.data.age_groups import AGE_FORMS, Groups, age_groups, relabel_advice
 from bayes_le.data.age_labels import Age, Kind, parse_age, settle_above, span
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.validation import AgeGroupError, Array, listed
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, Rows
@@ -155,7 +156,7 @@ class OmittedAges:
             "entered",
         }
         self.usual = {} if deaths_alone or table.age is None else _usual_ages(table.age)
-        self._compared: dict[Groups, list[str]] = {}
+        self._compared: dict[Groups, list[Remark]] = {}
         if deaths_alone and len(lower) > 1 and all(age.kind is Kind.NUMBER for age in ages):
             fractions = {age % 1 for age in lower}
             midpoints = fractions == {0.5} and options.absent != "missing"
@@ -164,7 +165,7 @@ class OmittedAges:
             ):
                 self.start = lower[0] % 1 if lower[0] == 1.5 else lower[0]
 
-    def fill(self, labels: list[str], values: dict[str, Array], notes: list[str]) -> int:
+    def fill(self, labels: list[str], values: dict[str, Array], notes: list[Remark]) -> int:
         """Add a row of no deaths for each age that a cohort lacks. Give how many were added."""
         if self.start is None:
             return 0
@@ -177,7 +178,11 @@ class OmittedAges:
             for role, column in values.items():
                 values[role] = np.append(column, [np.nan if role[0] == "_" else 0] * len(absent))
             notes.append(
-                f"Ages with no row, from {int(self.start)} on, were taken to have no deaths."
+                Note(
+                    "absent_ages",
+                    "Ages with no row, from {start} on, were taken to have no deaths.",
+                    start=int(self.start),
+                )
             )
         return len(absent)
 
@@ -196,13 +201,15 @@ class OmittedAges:
             "name misspelt? If rows were left out as zero or suppressed, export them too."
         )
 
-    def compare(self, groups: Groups) -> list[str]:
+    def compare(self, groups: Groups) -> list[Remark]:
         """With lower bounds alone, a missing row looks like a wider group."""
         if groups not in self._compared:
             absent = [f"{age:g}" for age in sorted(self.usual.keys() - set(groups.lower))]
-            note = (
-                f"There is no row for age {listed(absent)}, which most populations in the file "
-                "have; the group before was taken to include it."
+            note = Note(
+                "wider_group",
+                "There is no row for age {ages}, which most populations in the file have; the "
+                "group before was taken to include it.",
+                ages=listed(absent),
             )
             self._compared[groups] = [note] if absent and groups.end is None else []
         return [] if groups.notes else self._compared[groups]

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_le.data.conventions import OLDEST_HUMAN, species_note
 from bayes_le.data.population import Population
 from bayes_le.data.populations import Key, Populations
+from bayes_le.data.remarks import Doubt, Note, Remark, by_severity
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, sex_named
 from bayes_le.errors import InputError
@@ -30,7 +31,7 @@ from bayes_le.io.populations.joining import (
 )
 from bayes_le.io.populations.naming import naming, unused_figures
 from bayes_le.io.populations.selection import column_named
-from bayes_le.io.remarks import Question, sorted_remarks
+from bayes_le.io.remarks import Question
 from bayes_le.io.tidy.table import Table, canonical
 from bayes_le.io.tidy.years import is_count
 
@@ -53,7 +54,7 @@ class Assembly:
     """The selected tables of one call to `read`."""
 
     def __init__(
-        self, tables: list[Table], span: Span | None, options: Options, notes: list[str]
+        self, tables: list[Table], span: Span | None, options: Options, notes: list[Remark]
     ) -> None:
         self.span, self.options, self.notes = span, options, notes
         asked = [column_named(tables, name, "--by") for name in options.by]
@@ -61,7 +62,13 @@ class Assembly:
         self.by, self.match = naming(tables, asked)
         self.names = options.by or [self._heading(key) for key in self.by]
         if self.by and not asked:
-            notes.append(f"The rows were split into populations by {', '.join(self.names)}.")
+            notes.append(
+                Note(
+                    "split_by",
+                    "The rows were split into populations by {names}.",
+                    names=", ".join(self.names),
+                )
+            )
         chosen = [column_named(tables, name, "--where") for name in options.where]
         notes += unused_figures(tables, [*self.by, *self.match, *chosen])
         self.readers = [Extractor(table, options) for table in tables]
@@ -98,7 +105,7 @@ class Assembly:
         self._name_unmatched(leading)
         if self.by and "year" not in self.by and not self.span:
             dates = (v for k, v in self._constants().items() if column_id(k) == "year")
-            self.notes += [f"The data are for {one}." for one in dates]
+            self.notes += [Note("dates", "The data are for {period}.", period=one) for one in dates]
         for key in dict.fromkeys(key for n in leading for key in self.rows[n]):
             texts = self._texts(key)
             order.append(name := tuple(texts.get(column, "") for column in self.by))
@@ -120,10 +127,7 @@ class Assembly:
             return good[0]
         read = {tuple(population.labels.values()) for population in good}
         failures = {name: message for name, message in failures.items() if name not in read}
-        order, notes = (
-            list(dict.fromkeys(order)),
-            dict.fromkeys(sorted_remarks(self.notes)["notes"]),
-        )
+        order, notes = (list(dict.fromkeys(order)), dict.fromkeys(by_severity(self.notes)["notes"]))
         found = Populations(good, by=self.names, failures=failures, order=order, notes=notes)
         found.descriptions = (*self.options.descriptions, *map(Description.of, self.tables))
         return found
@@ -135,8 +139,14 @@ class Assembly:
                 for other in leading:
                     if only := [value for value in values[one] if value not in values[other]]:
                         self.notes.append(
-                            f"In {self.tables[one].name} and not in {self.tables[other].name}: "
-                            f"{self._heading(column)} {listed(only, 20)}."
+                            Note(
+                                "unmatched",
+                                "In {file} and not in {other_file}: {heading} {names}.",
+                                file=self.tables[one].name,
+                                other_file=self.tables[other].name,
+                                heading=self._heading(column),
+                                names=listed(only, 20),
+                            )
                         )
 
     def _texts(self, key: Key) -> dict[str, str]:
@@ -180,7 +190,9 @@ class Assembly:
                 )
                 raise InputError(f"{what} is in {having} and not in {table.name}.")
             elif table.age is None:
-                notes.append(f"{table.name} has no row for this population.")
+                notes.append(
+                    Doubt("no_row", "{file} has no row for this population.", file=table.name)
+                )
         extract = join(extracts)
         for survey in surveys:
             check_survey(survey, ", ".join(labels.values()))
@@ -192,7 +204,11 @@ class Assembly:
                 facts = facts | {"sex": sex}
             else:
                 notes.append(
-                    f"The sex {texts['sex']!r} is not understood, and was treated as total."
+                    Note(
+                        "unknown_sex",
+                        "The sex {sex!r} is not understood, and was treated as total.",
+                        sex=texts["sex"],
+                    )
                 )
         return checked_population(extract, facts, labels, notes)
 

@@ -9,22 +9,23 @@ import numpy as np
 from bayes_le.data.age_groups import Groups
 from bayes_le.data.conventions import OLDEST_HUMAN, PERIOD_NOTE
 from bayes_le.data.population import Population
-from bayes_le.data.validation import SCALARS, AgeGroupError
+from bayes_le.data.remarks import Doubt, Note, Remark, by_severity
+from bayes_le.data.validation import SCALARS, AgeGroupError, ScaleError
 from bayes_le.data.vocabulary import column_id
 from bayes_le.errors import InputError
 from bayes_le.io.dates import parse_span
 from bayes_le.io.headings import CHECKS, POPULATIONS
 from bayes_le.io.populations.extracts import Extract
 from bayes_le.io.populations.life_tables import own_figures, reconcile
-from bayes_le.io.remarks import Doubt, Question, sorted_remarks
+from bayes_le.io.remarks import Question
 from bayes_le.io.tidy.checks import are_survivors
 
-_PER = "If it is per 1,000 or per 100,000, say so with --per."
+_PER = ScaleError.advice
 _PERS = [{"per": per} for per in (1000, 100_000, 100)]
 
 
 def checked_population(
-    extract: Extract, facts: dict[str, Any], labels: dict[str, str], notes: list[str]
+    extract: Extract, facts: dict[str, Any], labels: dict[str, str], notes: list[Remark]
 ) -> Population:
     """The population. `facts`, which the user gave, take the place of the file's."""
     assert extract.groups is not None
@@ -38,8 +39,12 @@ def checked_population(
         )
     if "year_start" in extract.scalars and "years" not in facts and "years" in arguments:
         notes.append(
-            f"The two counts were taken to be {arguments['years']:g} years apart; give --years "
-            "if that is not exact."
+            Note(
+                "years_apart",
+                "The two counts were taken to be {years:g} years apart; give --years if that is "
+                "not exact.",
+                years=arguments["years"],
+            )
         )
     if "annual_deaths" in columns:
         columns["deaths"] = columns.pop("annual_deaths") * arguments.get("years", 1)
@@ -48,10 +53,15 @@ def checked_population(
     counted = {"deaths", "population"} <= columns.keys()
     if counted and are_survivors(columns["population"], columns["deaths"]):
         columns["lx"] = columns.pop("population")
-        notes.append("Each count is the last one less its deaths, so they were read as lx.")
+        notes.append(
+            Note(
+                "counts_are_survivors",
+                "Each count is the last one less its deaths, so they were read as lx.",
+            )
+        )
     period = next((text for name, text in labels.items() if column_id(name) == "year"), None)
     notes += remarks(groups, period, columns.keys() | arguments.keys())
-    arguments |= columns | sorted_remarks(notes)
+    arguments |= columns | by_severity(notes)
     try:
         population = Population(age=groups, labels=labels, **arguments)
         check_scale(population)
@@ -61,8 +71,8 @@ def checked_population(
             if extract.source
             else extract.name
         )
-        if "--per" in error.fault:
-            raise Question(f"{place}: {error.fault.partition(' (')[0]}.", _PERS, _PER) from None
+        if isinstance(error, ScaleError):
+            raise Question(f"{place}: {error.fault}", _PERS, _PER) from None
         raise InputError(f"{place}: {error.fault}") from None
     except Question as error:
         raise Question(f"{extract.name}: {error.fault}", error.answers, error.otherwise) from None

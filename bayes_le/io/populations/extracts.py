@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_le.data.age_groups import Groups
 from bayes_le.data.regrouping import collapse_columns
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import COUNTS, AgeGroupError, Array
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, mentions
 from bayes_le.errors import InputError
@@ -19,14 +20,14 @@ from bayes_le.io.limits import check_limit
 from bayes_le.io.options import Options
 from bayes_le.io.populations.ages import AgeRows, OmittedAges, age_rows
 from bayes_le.io.populations.selection import is_cause
-from bayes_le.io.remarks import Conflict, Doubt
 from bayes_le.io.tidy.checks import is_all_causes, part_of_a_year, some_causes
 from bayes_le.io.tidy.table import Table
 
 _COUNTS = (*COUNTS, "annual_deaths")
 _NO_ROW = Doubt(
+    "absent_rows",
     "Some of the rows to be added are not in the file, and were taken to have no deaths. If they "
-    "were suppressed, life expectancy is too high; if they are zero, say --absent zero."
+    "were suppressed, life expectancy is too high; if they are zero, say --absent zero.",
 )
 
 
@@ -38,7 +39,7 @@ class Extract:
     groups: Groups | None
     columns: dict[str, Array] = field(default_factory=dict)
     scalars: dict[str, float] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
     source: tuple[Table, Rows] | None = None
     members: dict[str, frozenset[str]] = field(default_factory=dict)
 
@@ -72,7 +73,7 @@ class Extractor:
         self.table, self.options = table, options
         self.by_age = {role: v for role, v in table.figures.items() if role not in TOTALS}
         self.totals = {role: v for role, v in table.figures.items() if role in TOTALS}
-        self.faulty = table.faults.matches(".")
+        self.faulty = table.faulty
         measures = [role for role in self.by_age if role not in CHECKS] or list(self.by_age)
         given = [~np.isnan(self.by_age[role]) for role in measures]
         self.empty = ~np.any(given, axis=0) if given else np.zeros(len(table), bool)
@@ -111,7 +112,9 @@ class Extractor:
         try:
             if self.faulty[rows].any():
                 row = int(self.faulty[rows].argmax())
-                role, _, fault = table.faults.at(rows[row]).partition(" ")
+                role, fault = next(
+                    (role, said) for role, c in table.faults.items() if (said := c.at(rows[row]))
+                )
                 age = f" at age {table.age.at(rows[row])}" if table.age else ""
                 raise AgeGroupError(f"{role}{age} {fault}.", row)
             extract = Extract(table.name, None, scalars=self._scalars(rows))
@@ -205,15 +208,33 @@ class Extractor:
                     _mismatch(role, labels[row], values[row], total, covered) + ".", row
                 )
         if plan.totals or plan.subtotals:
-            extract.notes.append("Rows that are totals of other ages were checked and left out.")
+            extract.notes.append(
+                Note(
+                    "totals_checked",
+                    "Rows that are totals of other ages were checked and left out.",
+                )
+            )
         known = np.nansum(groups)
         if unknown and known:
             spread = self.options.unknown_ages != "drop"
             groups *= 1 + spread * unknown / known
             how = "spread over the ages in proportion" if spread else "left out"
-            extract.notes.append(f"The {role} of unknown age ({unknown:,.12g}) were {how}.")
+            extract.notes.append(
+                Note(
+                    "unknown_ages",
+                    "The {role} of unknown age ({unknown:,.12g}) were {how}.",
+                    role=role,
+                    unknown=unknown,
+                    how=how,
+                )
+            )
         elif hidden and role == "deaths":
-            extract.notes.append("The deaths of unknown age are not given, and were left out.")
+            extract.notes.append(
+                Note(
+                    "unknown_ages_hidden",
+                    "The deaths of unknown age are not given, and were left out.",
+                )
+            )
 
     def _close_population(self, extract: Extract, values: dict[str, Array], plan: AgeRows) -> None:
         """Where the population stops before the deaths do, a total can give the rest."""
@@ -237,8 +258,12 @@ class Extractor:
             counts[known] = rest[0]
             extract.open_at(age)
             extract.notes.append(
-                f"The population stops at {age:g}, so the table is open at {age:g}+, where it is "
-                "the total less the younger ages."
+                Note(
+                    "open_from_total",
+                    "The population stops at {age:g}, so the table is open at {age:g}+, where it "
+                    "is the total less the younger ages.",
+                    age=age,
+                )
             )
             return
 
@@ -248,9 +273,9 @@ def years_between(scalars: Mapping[str, float]) -> float:
     return round(scalars["year_end"] - scalars["year_start"], 2) or 1.0
 
 
-def _incomplete(table: Table, options: Options) -> list[tuple[Mask, str]]:
+def _incomplete(table: Table, options: Options) -> list[tuple[Mask, Remark]]:
     """The rows whose deaths are of one cause or of part of a year, and what to say of them."""
-    found: list[tuple[Mask, str]] = []
+    found: list[tuple[Mask, Remark]] = []
     causes = {key for key, heading in table.headings.items() if is_cause(heading)}
     added = set(table.summed)
     for key, column in table.text.items() if "deaths" in table.figures else ():
@@ -258,7 +283,7 @@ def _incomplete(table: Table, options: Options) -> list[tuple[Mask, str]]:
         short = "years" not in {*options.facts, *table.figures} and not added & {*PARTS_OF_A_YEAR}
         if key in causes - table.auxiliary and not causes & added:
             advice = " If it means all causes, say so with --relabel NAME=total."
-            found.append((~column.test(is_all_causes), Conflict(some_causes(where) + advice)))
+            found.append((~column.test(is_all_causes), some_causes(where, advice)))
         elif key in PARTS_OF_A_YEAR and short:
             found.append((~column.test(is_all_causes), part_of_a_year(where)))
         elif key == "year":

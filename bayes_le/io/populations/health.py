@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.validation import HEALTH, listed
 from bayes_le.errors import InputError
 from bayes_le.io.headings import POPULATIONS
@@ -19,7 +20,7 @@ _MOST_CAUSES = 50
 _THE_REST = re.compile(r"(?i)(all |the )?(others?|rest|remaining|remainder)([ _]causes?)?|")
 
 
-def named_causes(tables: Sequence[Table], key: str, notes: list[str]) -> list[str]:
+def named_causes(tables: Sequence[Table], key: str, notes: list[Remark]) -> list[str]:
     """The causes in a column, without any that stands for all of them or for the rest."""
     table = next(table for table in tables if key in table.text)
     heading, texts = table.headings[key], table.text[key].distinct()
@@ -33,11 +34,23 @@ def named_causes(tables: Sequence[Table], key: str, notes: list[str]) -> list[st
             f"to {_MOST_CAUSES}. Group them in a column of their own, such as the ICD's chapters."
         )
     if len(parts) < len(texts):
-        notes.append(f"The causes are {listed(causes)}, beside the rows for all causes.")
+        notes.append(
+            Note(
+                "causes",
+                "The causes are {causes}, beside the rows for all causes.",
+                causes=listed(causes),
+            )
+        )
     elif len(parts) == 1:
         notes.append(some_causes(f"The column {heading!r}"))
     else:
-        notes.append(f"The causes {listed(parts)} were taken to hold every death once.")
+        notes.append(
+            Note(
+                "causes_are_all",
+                "The causes {causes} were taken to hold every death once.",
+                causes=listed(parts),
+            )
+        )
     return causes
 
 
@@ -92,6 +105,10 @@ def spread_survey(survey: Extract, onto: Extract) -> None:
     onto.notes += survey.notes
     if not set(own.lower) <= set(ages.lower):
         onto.notes.append(
-            f"The ages in {survey.name} do not all begin where those of the deaths do. Each age "
-            "group has the prevalence at its middle, or the mean of the groups within it."
+            Note(
+                "prevalence_regrouped",
+                "The ages in {file} do not all begin where those of the deaths do. Each age group "
+                "has the prevalence at its middle, or the mean of the groups within it.",
+                file=survey.name,
+            )
         )

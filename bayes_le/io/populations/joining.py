@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_le.data.age_groups import Groups
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.surveys import survey
 from bayes_le.data.validation import (
     COUNTS,
@@ -28,7 +29,7 @@ from bayes_le.io.tidy.years import is_count, one_count_note
 _ADDED = ("births", "infant_deaths", "survivors", "radix", "total_deaths", "net_migration")
 
 
-def share_grid(extracts: Sequence[Extract]) -> tuple[Groups | None, list[str]]:
+def share_grid(extracts: Sequence[Extract]) -> tuple[Groups | None, list[Remark]]:
     """Bring extracts to the finest grid that all can make, and say so if that changes any."""
     grids = {
         extract.groups[:2]: (extract.groups, extract.name) for extract in extracts if extract.groups
@@ -51,7 +52,11 @@ def share_grid(extracts: Sequence[Extract]) -> tuple[Groups | None, list[str]]:
     for extract in extracts:
         extract.regroup(shared)
     return shared, [] if same else [
-        f"The ages were collapsed to the common grid, {_described(shared)}."
+        Note(
+            "common_grid",
+            "The ages were collapsed to the common grid, {grid}.",
+            grid=_described(shared),
+        )
     ]
 
 
@@ -65,7 +70,14 @@ def add(extracts: dict[str, Extract], over: str) -> Extract:
     groups, notes = share_grid(list(extracts.values()))
     if over not in ("sex", "year") and (whole := _sum_of_others(extracts)):
         extracts = {value: extract for value, extract in extracts.items() if value != whole}
-        notes.append(f"The {over} {whole} is the sum of the others, and was not added to them.")
+        notes.append(
+            Note(
+                "sum_of_others",
+                "The {over} {whole} is the sum of the others, and was not added to them.",
+                over=over,
+                whole=whole,
+            )
+        )
     members = list(extracts.values())
     first = members[0]
     total = Extract(first.name, groups, members=first.members | {over: frozenset(extracts)})
@@ -140,7 +152,7 @@ def _limits(extract: Extract) -> Array:
     return np.where(np.isnan(deaths), np.where(np.isnan(bounds), [0, np.inf], bounds), deaths)
 
 
-def _added(role: str, extracts: list[Extract], over: str, notes: list[str]) -> Array:
+def _added(role: str, extracts: list[Extract], over: str, notes: list[Remark]) -> Array:
     columns = [extract.columns[role] for extract in extracts]
     if over in ("year", *PARTS_OF_A_YEAR) and role == "population":
         return np.mean(columns, axis=0)
@@ -151,7 +163,14 @@ def _added(role: str, extracts: list[Extract], over: str, notes: list[str]) -> A
     # Deaths by cause each stand beside the whole population.
     shared = role in POPULATIONS and over not in ("sex", "year") and _same(role, extracts)
     if shared and not _same("deaths", extracts):
-        notes.append(f"The {role} is the same for every {over}, and was counted once.")
+        notes.append(
+            Note(
+                "counted_once",
+                "The {role} is the same for every {over}, and was counted once.",
+                role=role,
+                over=over,
+            )
+        )
         return columns[0]
     return np.sum(columns, axis=0)
 
@@ -243,7 +262,14 @@ def _two_censuses(start: Extract, end: Extract, span: Span) -> Extract:
     start.columns = {"population_start": start.columns["population"]}
     end.columns = {"population_end": end.columns["population"]}
     start.scalars["years"] = span[1] - span[0]
-    start.notes.append(f"The counts of {span[0]} and {span[1]} begin and end the period.")
+    start.notes.append(
+        Note(
+            "two_censuses",
+            "The counts of {first} and {last} begin and end the period.",
+            first=span[0],
+            last=span[1],
+        )
+    )
     return join([start, end])
 
 
@@ -254,10 +280,18 @@ def counts_at_year_ends(extract: Extract) -> None:
         extract.columns["population"] = extract.columns.pop(ends[0])
         extract.notes.append(one_count_note(ends[0].partition("_")[2]))
     elif ends:
-        extract.notes.append("Consecutive counts at the turn of the year begin and end the period.")
+        extract.notes.append(
+            Note(
+                "consecutive_counts",
+                "Consecutive counts at the turn of the year begin and end the period.",
+            )
+        )
         start, end = (extract.columns[role].sum() for role in ends)
         if abs(end - start) > 0.1 * start * extract.scalars.get("years", 1):
             extract.notes.append(
-                "The two counts differ by more than 10% a year: check that they cover the same "
-                "territory."
+                Note(
+                    "counts_differ",
+                    "The two counts differ by more than 10% a year: check that they cover the "
+                    "same territory.",
+                )
             )

@@ -8,12 +8,12 @@ from bayes_le.data.age_groups import Groups
 from bayes_le.data.conventions import infer_species
 from bayes_le.data.plausibility import rough_expectancy
 from bayes_le.data.population import Population
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import Array
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.demography.table import life_table, life_table_from_qx, qx_from_lx
 from bayes_le.errors import InputError
 from bayes_le.io.headings import POPULATIONS
-from bayes_le.io.remarks import Doubt
 
 _SCHEDULES = ("lx", "qx", "mx", "dx")
 # In years of a human life. Conventions for ax and rounding account for less.
@@ -21,7 +21,7 @@ _AGREEMENT = 0.3
 
 
 def reconcile(
-    columns: dict[str, Array], own: dict[str, Array], groups: Groups, unit: str, notes: list[str]
+    columns: dict[str, Array], own: dict[str, Array], groups: Groups, unit: str, notes: list[Remark]
 ) -> Groups:
     """Keep the columns that agree, and let `own` Lx, Tx and ex close the table. Give its groups."""
     if not (columns.keys() & {*_SCHEDULES, "ax"} or own):
@@ -40,7 +40,7 @@ def reconcile(
     return groups
 
 
-def _drop_incomplete(columns: dict[str, Array], notes: list[str]) -> None:
+def _drop_incomplete(columns: dict[str, Array], notes: list[Remark]) -> None:
     """Leave out a column with holes in it, where the others are enough."""
     if "qx" in columns and np.isnan(columns["qx"][-1]) and columns.keys() & {"mx", "lx"}:
         columns["qx"] = np.append(columns["qx"][:-1], 1)
@@ -53,17 +53,23 @@ def _drop_incomplete(columns: dict[str, Array], notes: list[str]) -> None:
     if counts or any(name in columns and name not in holed for name in _SCHEDULES):
         for name in holed:
             del columns[name]
-            notes.append(f"{name} is missing at some ages, and was not used.")
+            notes.append(
+                Note(
+                    "incomplete_column",
+                    "{role} is missing at some ages, and was not used.",
+                    role=name,
+                )
+            )
 
 
-def _ax_in_units(columns: dict[str, Array], widths: Array, notes: list[str]) -> None:
+def _ax_in_units(columns: dict[str, Array], widths: Array, notes: list[Remark]) -> None:
     """Chiang, and the tools that follow him, give ax as a fraction of the group's width."""
     if "ax" not in columns:
         return
     wide = columns["ax"][(widths >= 4) & np.isfinite(widths)]
     if len(wide) > 2 and (wide <= 1).all():
         columns["ax"] = columns["ax"] * np.where(np.isfinite(widths), widths, np.nan)
-        notes.append("ax was read as a fraction of each group's width.")
+        notes.append(Note("ax_as_fraction", "ax was read as a fraction of each group's width."))
 
 
 def _survival(name: str, columns: dict[str, Array], widths: Array) -> Array:
@@ -82,12 +88,14 @@ def _survival(name: str, columns: dict[str, Array], widths: Array) -> Array:
     return 1 - np.cumsum(values[:-1]) / values[:-1].sum() * (1 - lx[-1] / lx[0])
 
 
-def _drop_discordant(columns: dict[str, Array], widths: Array, notes: list[str]) -> None:
+def _drop_discordant(columns: dict[str, Array], widths: Array, notes: list[Remark]) -> None:
     """An actuary's M(x) is no death rate, nor is a(x) ax; and qx may be rounded to nothing."""
     names = [name for name in _SCHEDULES if name in columns and (name != "dx" or "lx" in columns)]
     if "ax" in columns and len(names) > 1 and (columns["ax"] > widths).mean() > 0.5:
         del columns["ax"]
-        notes.append("The column of ax exceeds the groups' widths, and was not used.")
+        notes.append(
+            Note("ax_too_large", "The column of ax exceeds the groups' widths, and was not used.")
+        )
     if "lx" in columns and "deaths" in columns and not columns.keys() & set(POPULATIONS):
         names.append("deaths")
     if len(names) < 2 or len(widths) < 4:
@@ -107,16 +115,19 @@ def _drop_discordant(columns: dict[str, Array], widths: Array, notes: list[str])
     }
     best = max(agreeing.values(), key=len)
     for name in [name for name in names if best and name not in best]:
-        fault = f"The column of {name} does not agree with {' and '.join(best)}"
+        fault = "The column of {role} does not agree with {others}"
+        values = {"role": name, "others": " and ".join(best)}
         if name == "deaths":
-            notes.append(Doubt(f"{fault}: some may have left or joined the cohort."))
+            fault += ": some may have left or joined the cohort."
+            notes.append(Doubt("deaths_disagree", fault, **values))
         else:
             del columns[name]
-            notes.append((str if len(best) > 1 else Doubt)(f"{fault}, and was not used."))
+            severity = Note if len(best) > 1 else Doubt
+            notes.append(severity("column_disagrees", fault + ", and was not used.", **values))
 
 
 def _closed(
-    columns: dict[str, Array], own: dict[str, Array], groups: Groups, notes: list[str]
+    columns: dict[str, Array], own: dict[str, Array], groups: Groups, notes: list[Remark]
 ) -> Groups:
     """Rates that give the table's own life expectancy at its last age, which qx and lx cannot."""
     lx, qx, lived = columns.get("lx"), columns.get("qx"), own.get("_Lx")
@@ -137,12 +148,19 @@ def _closed(
             return groups
         rates = life_table_from_qx(dying, groups.grid(open_ended=True)).mx[:-1]
     columns["mx"] = np.append(rates, 1 / last)
-    notes.append(f"The table's own life expectancy at {groups.lower[-1]:g}, {last:.2f}, closes it.")
+    notes.append(
+        Note(
+            "closed_by_own_ex",
+            "The table's own life expectancy at {age:g}, {ex:.2f}, closes it.",
+            age=groups.lower[-1],
+            ex=last,
+        )
+    )
     return groups
 
 
 def _from_person_years(
-    columns: dict[str, Array], lived: Array, groups: Groups, notes: list[str]
+    columns: dict[str, Array], lived: Array, groups: Groups, notes: list[Remark]
 ) -> Groups:
     """Lx alone fixes life expectancy at birth, and nearly fixes lx."""
     groups = groups._replace(end=math.inf)
@@ -158,22 +176,32 @@ def _from_person_years(
     columns["mx"] = dx / lived
     columns["ax"] = np.append((lived[:-1] - widths * lx[1:]) / dx[:-1], lived[-1] / lx[-1])
     notes.append(
-        f"There is only Lx, taken to be of {radix:,.0f} births. Life expectancy at birth is exact; "
-        "the other columns rest on an interpolated lx."
+        Note(
+            "person_years_only",
+            "There is only Lx, taken to be of {radix:,.0f} births. Life expectancy at birth is "
+            "exact; the other columns rest on an interpolated lx.",
+            radix=radix,
+        )
     )
     return groups
 
 
-def own_figures(population: Population, own: dict[str, Array]) -> list[str]:
+def own_figures(population: Population, own: dict[str, Array]) -> list[Remark]:
     """Warnings where the file's own life expectancy or rates are not what its columns give."""
-    found = []
+    found: list[Remark] = []
     stated = own["_ex"][0] if "_ex" in own else math.nan
     if stated > 0 and abs((ours := rough_expectancy(population)) - stated) > max(
         _AGREEMENT, 0.5 * (stated % 1 == 0)
     ):
         found.append(
-            f"The file's own life expectancy at age {population.ages.bounds[0]:g} is {stated:.2f}, "
-            f"and its other columns give about {ours:.1f}. Check them with the command read."
+            Doubt(
+                "own_ex_differs",
+                "The file's own life expectancy at age {age:g} is {stated:.2f}, and its other "
+                "columns give about {ours:.1f}. Check them with the command read.",
+                age=population.ages.bounds[0],
+                stated=stated,
+                ours=ours,
+            )
         )
     rates, deaths, lived = (
         own.get("_rate", population.mx),
@@ -195,8 +223,12 @@ def own_figures(population: Population, own: dict[str, Array]) -> list[str]:
             or np.ptp(np.log10(ratios)) < 0.1
         ):
             found.append(
-                f"But for a power of ten, the file's own death rates are "
-                f"{10 ** (logs[0] - round(logs[0])):.2g} times its deaths over its person-years. "
-                "Check the period's length (--years) and the columns."
+                Doubt(
+                    "own_rates_differ",
+                    "But for a power of ten, the file's own death rates are {ratio:.2g} times its "
+                    "deaths over its person-years. Check the period's length (--years) and the "
+                    "columns.",
+                    ratio=10 ** (logs[0] - round(logs[0])),
+                )
             )
     return found

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayes_le.data.age_labels import Kind, parse_age
+from bayes_le.data.remarks import Doubt, Remark
 from bayes_le.data.validation import listed
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, group_numbers, is_constant
-from bayes_le.io.remarks import Doubt
 from bayes_le.io.tidy.frame import UNNAMED
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
 from bayes_le.io.tidy.table import Table
@@ -100,7 +100,7 @@ def unused_figures(tables: Sequence[Table], used: Sequence[str]) -> list[str]:
             # A life table's other rates are no surprise, but a count is.
             elif not (table.figures.keys() & {"mx", "qx", "lx"} and column.matches(r"\.\d").any()):
                 by_age.append(heading)
-    notes: list[str] = []
+    notes: list[Remark] = []
     if constant:
         notes.append(
             f"These columns of numbers were not used (see --column): "

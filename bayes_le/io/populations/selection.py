@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_le.data.population import Population
 from bayes_le.data.populations import Populations
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import checked_sex, listed
 from bayes_le.data.vocabulary import (
     PARTS_OF_A_YEAR,
@@ -24,7 +25,6 @@ from bayes_le.errors import InputError
 from bayes_le.io.dates import Span, parse_date, parse_span
 from bayes_le.io.grid.cells import Column, Mask
 from bayes_le.io.options import Options
-from bayes_le.io.remarks import Doubt
 from bayes_le.io.tidy.checks import is_all_causes, some_causes
 from bayes_le.io.tidy.table import Table, canonical
 from bayes_le.io.tidy.years import is_count
@@ -48,7 +48,7 @@ def column_named(tables: Sequence[Table], name: str, option: str) -> str:
 
 
 def select(
-    tables: list[Table], options: Options, notes: list[str]
+    tables: list[Table], options: Options, notes: list[Remark]
 ) -> tuple[list[Table], Span | None]:
     """The rows asked for, each table marked with the columns that it is to be added over."""
     by = [column_named(tables, name, "--by") for name in options.by]
@@ -63,7 +63,13 @@ def select(
     span = _span(tables, where, summed, by, options)
     for key, wanted in where.items():
         notes += [
-            f"{table.name} has no column {key}, and was taken to be for {listed(wanted)}."
+            Note(
+                "taken_to_be_for",
+                "{file} has no column {heading}, and was taken to be for {wanted}.",
+                file=table.name,
+                heading=key,
+                wanted=listed(wanted),
+            )
             for table in tables
             if key not in table.text
         ]
@@ -72,7 +78,16 @@ def select(
             there = len(_values(tables, key))
             tables = [_where(table, key, wanted) for table in tables]
             kept = _values(tables, key)
-            notes.append(f"Selected {heading}: {listed(kept, 20)} ({len(kept):,} of {there:,}).")
+            notes.append(
+                Note(
+                    "selected",
+                    "Selected {heading}: {kept} ({count:,} of {there:,}).",
+                    heading=heading,
+                    kept=listed(kept, 20),
+                    count=len(kept),
+                    there=there,
+                )
+            )
             is_short = len(kept) < there - 1 and not (
                 key == cause and any(map(is_all_causes, kept))
             )
@@ -80,12 +95,19 @@ def select(
                 notes.append(some_causes(f"--where {heading}"))
     if span:
         tables = [_in_span(table, span) for table in tables]
-        notes.append(f"The years {span[0]} to {span[1]} were taken as one period.")
+        notes.append(
+            Note(
+                "years_added",
+                "The years {first} to {last} were taken as one period.",
+                first=span[0],
+                last=span[1],
+            )
+        )
     tables = _by_sex(tables, options, by, notes)
     for key in summed:
         if key not in ("year", cause):
             tables = [_to_be_added(table, key) for table in tables]
-            notes.append(f"The figures were added over {key}.")
+            notes.append(Note("added_over", "The figures were added over {heading}.", heading=key))
     for table in tables:
         if cause and cause in table.text:
             table.summed.insert(0, cause)
@@ -142,7 +164,7 @@ def is_total(key: str, text: str) -> bool:
 
 
 def _all_deaths(
-    tables: list[Table], chosen: list[str], summed: list[str], notes: list[str]
+    tables: list[Table], chosen: list[str], summed: list[str], notes: list[Remark]
 ) -> tuple[list[Table], list[str]]:
     """Deaths by cause or by month are one population's, unless the user wants them apart."""
     tables, summed = list(tables), list(summed)
@@ -156,15 +178,20 @@ def _all_deaths(
             heading, column = table.headings[key], table.text[key]
             if totals := [x for x in column.distinct() if is_total(key, x) or is_all_causes(x)]:
                 tables[position] = table = table[column.test(totals[0].__eq__)]
-                notes.append(f"Selected {heading}: {totals[0]}.")
+                notes.append(
+                    Note("selected", "Selected {heading}: {kept}.", heading=heading, kept=totals[0])
+                )
             elif len(column.distinct()) > 1:
                 summed.append(key)
                 if key in causes:
                     notes.append(
                         Doubt(
-                            f"The deaths were added over {heading}. That is right only if all "
+                            "causes_added",
+                            "The deaths were added over {heading}. That is right only if all "
                             "causes are there and none includes another; confirm it with "
-                            f"--sum-over {shlex.quote(heading)}."
+                            "--sum-over {quoted}.",
+                            heading=heading,
+                            quoted=shlex.quote(heading),
                         )
                     )
     return tables, summed
@@ -283,30 +310,47 @@ def _sexes(table: Table) -> set[str]:
     return {sex for text in (column.distinct() if column else []) if (sex := sex_named(text))}
 
 
-def _by_sex(tables: list[Table], options: Options, by: list[str], notes: list[str]) -> list[Table]:
+def _by_sex(
+    tables: list[Table], options: Options, by: list[str], notes: list[Remark]
+) -> list[Table]:
     sexed = [table for table in tables if _sexes(table)]
     unsexed = [table.name for table in tables if len(table) and "sex" not in table.text]
     both = [table.name for table in sexed if _sexes(table) == {"total"}] + unsexed
     wanted = options.facts.get("sex") and checked_sex(options.facts["sex"])
     if not wanted and both and "sex" not in by and any(len(_sexes(t)) > 1 for t in sexed):
         wanted = "total"
-        notes.append(f"{both[0]} is not by sex, so both sexes were taken together.")
+        notes.append(
+            Note(
+                "sexes_together",
+                "{file} is not by sex, so both sexes were taken together.",
+                file=both[0],
+            )
+        )
     elif sexed and unsexed:
         sexes = {wanted} if wanted else _sexes(sexed[0])
         if sexes in ({"female"}, {"male"}):
-            notes.append(f"{unsexed[0]} is not by sex, and was taken to hold {sexes.pop()}s only.")
+            notes.append(
+                Note(
+                    "taken_as_one_sex",
+                    "{file} is not by sex, and was taken to hold {sex}s only.",
+                    file=unsexed[0],
+                    sex=sexes.pop(),
+                )
+            )
     if not wanted:
         return tables
     chosen = []
     for table in tables:
         present = _sexes(table)
         if wanted == "total" and present == {"female", "male"}:
-            notes.append("Females and males were added.")
+            notes.append(Note("sexes_added", "Females and males were added."))
             table = _to_be_added(table, "sex")
         elif present:
             table = _where(table, "sex", [wanted])
             notes += (
-                [f"Selected sex: {wanted}."] if len(present) > 1 and "sex" in options.facts else []
+                [Note("selected", "Selected sex: {kept}.", kept=wanted)]
+                if len(present) > 1 and "sex" in options.facts
+                else []
             )
         elif "sex" in options.facts and "sex" in table.text.keys() - table.summed:
             _refuse_codes(table, wanted)

@@ -5,12 +5,13 @@ import re
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age
+from bayes_le.data.remarks import Conflict, Doubt, Remark
 from bayes_le.data.validation import COUNTS, Array
 from bayes_le.data.vocabulary import column_id, mentions, sex_named, terms
 from bayes_le.errors import InputError
 from bayes_le.io.headings import MEASURES, POPULATIONS, Roles, is_called, parse_heading, shown
 from bayes_le.io.options import Options
-from bayes_le.io.remarks import Conflict, Doubt, Question
+from bayes_le.io.remarks import Question
 from bayes_le.io.tidy.frame import Frame
 from bayes_le.io.tidy.numbers import NUMBER_LIKE, Numbers, read_numbers
 from bayes_le.io.tidy.shapes import is_survivorship, profile
@@ -25,15 +26,18 @@ def are_survivors(counts: Array, deaths: Array) -> bool:
     return len(counts) > 3 and bool(deaths.any()) and np.allclose(-np.diff(counts), deaths[:-1])
 
 
-def some_causes(where: str) -> Conflict:
+def some_causes(where: str, advice: str = "") -> Conflict:
     """The conflict for deaths that are not from all causes."""
-    return Conflict(f"{where} shows deaths from only some causes, so life expectancy is too high.")
+    said = "{where} shows deaths from only some causes, so life expectancy is too high."
+    return Conflict("some_causes", said + advice, where=where)
 
 
 def part_of_a_year(where: str) -> Conflict:
     """The conflict for deaths that are not a whole year's."""
     return Conflict(
-        f"{where} shows deaths for only part of a year, so life expectancy is too high."
+        "part_of_a_year",
+        "{where} shows deaths for only part of a year, so life expectancy is too high.",
+        where=where,
     )
 
 
@@ -131,13 +135,15 @@ def _check_shares(
             for part in (1, 1 / 2, 2 / 3)
         ):
             fault = (
-                f"The {role} in {frame.name} adds up to {100 if mean > 1.5 else 1}, so these seem "
-                "to be percentages or shares, and not counts."
+                "The {role} in {file} adds up to {total}, so these seem to be percentages or "
+                "shares, and not counts. "
             )
-            if role == "deaths" or role in options.columns:
-                frame.notes.append(Doubt(f"{fault} No interval can be had from shares."))
-            else:
-                raise InputError(f"{fault} Give the file of counts.")
+            said = {"role": role, "file": frame.name, "total": 100 if mean > 1.5 else 1}
+            if role != "deaths" and role not in options.columns:
+                raise InputError(fault.format(**said) + "Give the file of counts.")
+            frame.notes.append(
+                Doubt("shares", fault + "No interval can be had from shares.", **said)
+            )
 
 
 def _read_small_print(frame: Frame) -> None:
@@ -163,20 +169,24 @@ def _read_small_print(frame: Frame) -> None:
                     part_of_a_year(where)
                     if stated
                     else Doubt(
-                        f"{where} may mean that the deaths are those of only part of a year."
+                        "maybe_part_of_a_year",
+                        "{where} may mean that the deaths are those of only part of a year.",
+                        where=where,
                     )
                 )
             if mentions(line, "age_reached"):
                 frame.notes.append(
                     Doubt(
-                        f"The ages in {frame.name} are those reached during the year, which are "
-                        "half a year more on average than ages at death. Life expectancy can be "
-                        "wrong by up to that much; use deaths by age at last birthday if you can."
+                        "age_reached",
+                        "The ages in {file} are those reached during the year, which are half a "
+                        "year more on average than ages at death. Life expectancy can be wrong by "
+                        "up to that much; use deaths by age at last birthday if you can.",
+                        file=frame.name,
                     )
                 )
 
 
-def check_sexes(table: Table, notes: list[str]) -> None:
+def check_sexes(table: Table, notes: list[Remark]) -> None:
     """Hold the figures for both sexes against those for each."""
     if "sex" not in table.text:
         return
@@ -189,8 +199,12 @@ def check_sexes(table: Table, notes: list[str]) -> None:
         if abs(both - female - male) > 0.02 * both + rows[0].sum():
             notes.append(
                 Doubt(
-                    f"The {role} of females and males in {table.name} add up to "
-                    f"{female + male:,.0f}, and those of both sexes to {both:,.0f}. Check the "
-                    "headings with the command read."
+                    "sexes_do_not_add_up",
+                    "The {role} of females and males in {file} add up to {added:,.0f}, and those "
+                    "of both sexes to {both:,.0f}. Check the headings with the command read.",
+                    role=role,
+                    file=table.name,
+                    added=female + male,
+                    both=both,
                 )
             )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayes_le.data.remarks import Remark
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, Mask, Rows, Sheet
 from bayes_le.io.headings import Roles
@@ -15,6 +16,10 @@ UNNAMED = "column "
 
 class NoTable(InputError):
     """A sheet holds nothing by age. In a workbook that is no fault, if another sheet does."""
+
+
+class EmptySheet(NoTable):
+    """A sheet holds nothing at all."""
 
 
 @dataclass
@@ -28,7 +33,7 @@ class Frame:
     title: str = ""
     tab: str = ""
     separator: str = ""
-    notes: list[str] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
     caption: str = ""  # what the title says of this table, and not of others in its sheet
     footer: str = ""
     measure: str | None = None  # what columns headed only by a sex or a year count

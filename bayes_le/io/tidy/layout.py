@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_le.data.age_groups import relabel_advice
 from bayes_le.data.age_labels import Age, Kind, parse_age
+from bayes_le.data.remarks import Note
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, compact, mentions
 from bayes_le.io.dates import is_period
@@ -26,7 +27,15 @@ from bayes_le.io.headings import (
 from bayes_le.io.limits import check_limit
 from bayes_le.io.tidy.age_labels import date_ranges
 from bayes_le.io.tidy.ages_across import labelled_across, numbered_across
-from bayes_le.io.tidy.frame import UNNAMED, Frame, NoTable, frame_of, frame_under, lines_of
+from bayes_le.io.tidy.frame import (
+    UNNAMED,
+    EmptySheet,
+    Frame,
+    NoTable,
+    frame_of,
+    frame_under,
+    lines_of,
+)
 from bayes_le.io.tidy.heading_rows import (
     Cells,
     has_figures,
@@ -47,7 +56,7 @@ def find_frames(sheet: Sheet, given: dict[str, str]) -> list[Frame]:
     """The tables in a sheet, side by side or one under another. `given` maps roles to headings."""
     head = sheet.head
     if not any(map(any, head)):
-        raise NoTable(f"{sheet.name} is empty.")
+        raise EmptySheet(f"{sheet.name} is empty.")
     wanted = compact(given.get("age", ""))
     if wanted and (found := _headed_ages(head, lambda cell: compact(cell[:200]) == wanted)):
         return _side_by_side(sheet, *found)
@@ -58,7 +67,13 @@ def find_frames(sheet: Sheet, given: dict[str, str]) -> list[Frame]:
     if found := _unheaded_ages(sheet):
         frames = _side_by_side(sheet, *found)
         if not (name := str(frames[0].age)).startswith(UNNAMED):
-            frames[0].notes.append(f"The column {shown(name)!r} was taken to hold the ages.")
+            frames[0].notes.append(
+                Note(
+                    "age_column",
+                    "The column {heading!r} was taken to hold the ages.",
+                    heading=shown(name),
+                )
+            )
         return frames
     if frame := numbered_across(sheet) or _totals(sheet, given.values()):
         return [frame]

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import sex_named
 from bayes_le.errors import InputError
@@ -15,8 +16,8 @@ from bayes_le.io.descriptions import table_of_areas
 from bayes_le.io.grid.cells import Column, Sheet
 from bayes_le.io.headings import MEASURES, POPULATIONS, shown
 from bayes_le.io.options import Options
-from bayes_le.io.remarks import Doubt, Question
-from bayes_le.io.tidy.frame import NoTable
+from bayes_le.io.remarks import Question
+from bayes_le.io.tidy.frame import EmptySheet, NoTable
 from bayes_le.io.tidy.heading_rows import is_number
 from bayes_le.io.tidy.layout import find_frames
 from bayes_le.io.tidy.reshaping import tidy_tables
@@ -24,7 +25,7 @@ from bayes_le.io.tidy.table import Table, one_spelling_of_sexes, stack
 from bayes_le.io.tidy.years import dated_counts, one_count_note, split_counts
 
 
-def load(books: Iterable[list[Sheet]], options: Options, notes: list[str]) -> list[Table]:
+def load(books: Iterable[list[Sheet]], options: Options, notes: list[Remark]) -> list[Table]:
     """Every table in the sources, ready for rows to be chosen."""
     found, ageless = [], []
     for book in books:
@@ -90,7 +91,7 @@ def _refuse_period_deaths(tables: list[Table], options: Options) -> None:
             )
 
 
-def _load(book: list[Sheet], options: Options, notes: list[str]) -> list[Table]:
+def _load(book: list[Sheet], options: Options, notes: list[Remark]) -> list[Table]:
     found: list[tuple[str, Table]] = []
     refused: list[tuple[str, InputError]] = []
     while book:
@@ -110,11 +111,17 @@ def _load(book: list[Sheet], options: Options, notes: list[str]) -> list[Table]:
         errors = [error for _, error in refused] or [InputError("There is no sheet.")]
         raise max(errors, key=lambda error: (isinstance(error, Question), len(str(error))))
     if asked := next((error for _, error in refused if isinstance(error, Question)), None):
-        notes.append(Doubt(f"A table by age was not read. {asked}"))
-    if skipped := [
-        name for name, error in refused if name and not str(error).endswith("is empty.")
-    ]:
-        notes.append(f"These sheets or tables were not read; --sheet says why: {listed(skipped)}.")
+        notes.append(
+            Doubt("unused", "A table by age was not read. {question}", question=str(asked))
+        )
+    if skipped := [name for name, error in refused if name and not isinstance(error, EmptySheet)]:
+        notes.append(
+            Note(
+                "sheets_not_read",
+                "These sheets or tables were not read; --sheet says why: {names}.",
+                names=listed(skipped),
+            )
+        )
     _name_sheets(found)
     return [table for _, table in found]
 
@@ -148,7 +155,7 @@ def _name_sheets(found: list[tuple[str, Table]]) -> None:
         table.headings[name] = name
 
 
-def _drop_blank_columns(table: Table, tables: list[Table], notes: list[str]) -> None:
+def _drop_blank_columns(table: Table, tables: list[Table], notes: list[Remark]) -> None:
     """A population with holes gives way to another file's; any other blank column is left out."""
     elsewhere = any(
         other.figures.keys() & set(POPULATIONS) for other in tables if other is not table
@@ -160,21 +167,32 @@ def _drop_blank_columns(table: Table, tables: list[Table], notes: list[str]) -> 
         if role in POPULATIONS:
             if elsewhere and blank.any() and "deaths" in table.figures:
                 del table.figures[role]
-                notes.append(f"The population in {table.name} is incomplete, and was not used.")
-            elif blank.all() and not table.faults.matches(".").any():
+                notes.append(
+                    Note(
+                        "incomplete_population",
+                        "The population in {file} is incomplete, and was not used.",
+                        file=table.name,
+                    )
+                )
+            elif blank.all() and not table.faulty.any():
                 raise InputError(
                     f"{table.name} has no population at any age: that column is blank or not "
                     "applicable throughout. Give a second file with the population or, for a "
                     "followed cohort, remove the column."
                 )
-        elif (
-            blank.all() and "_at_most" not in table.figures and not table.faults.matches(".").any()
-        ):
+        elif blank.all() and "_at_most" not in table.figures and not table.faulty.any():
             del table.figures[role]
-            notes.append(f"{role} is blank throughout {table.name}, and was left out.")
+            notes.append(
+                Note(
+                    "blank_column",
+                    "{role} is blank throughout {file}, and was left out.",
+                    role=role,
+                    file=table.name,
+                )
+            )
 
 
-def one_spelling(table: Table, notes: list[str]) -> None:
+def one_spelling(table: Table, notes: list[Remark]) -> None:
     """Make `F` and `female`, or `NIGER` on one row and `Niger` on the rest, the same name."""
     for key, column in table.text.items():
         if key != "sex" and 1 < len(column.values) < len(table) / 4:
@@ -186,7 +204,13 @@ def one_spelling(table: Table, notes: list[str]) -> None:
             if strays := {old: new for old, new in strays.items() if old != new}:
                 table.text[key] = column.renamed(strays)
                 notes.append(
-                    f"{listed(f'{old!r} was read as {new!r}' for old, new in strays.items())}."
+                    Note(
+                        "respelt",
+                        "{changes}.",
+                        changes=listed(
+                            (f"{old!r} was read as {new!r}" for old, new in strays.items())
+                        ),
+                    )
                 )
     if "sex" in table.text:
         table.text["sex"] = one_spelling_of_sexes(table.text["sex"])
@@ -209,7 +233,7 @@ def without_grand_totals(table: Table) -> Table:
     return table[~stray] if stray.any() else table
 
 
-def align(tables: Sequence[Table], notes: list[str]) -> None:
+def align(tables: Sequence[Table], notes: list[Remark]) -> None:
     """Match `area` in one file to `region` in another, where they hold the same names."""
     for position, table in enumerate(tables):
         for earlier in tables[:position]:
@@ -218,8 +242,14 @@ def align(tables: Sequence[Table], notes: list[str]) -> None:
             ]:
                 if other := _same_names(table.text[key], earlier, table):
                     notes.append(
-                        f"{table.headings[key]!r} in {table.name} was matched to "
-                        f"{earlier.headings[other]!r} in {earlier.name}."
+                        Note(
+                            "columns_matched",
+                            "{heading!r} in {file} was matched to {other!r} in {other_file}.",
+                            heading=table.headings[key],
+                            file=table.name,
+                            other=earlier.headings[other],
+                            other_file=earlier.name,
+                        )
                     )
                     table.text[other] = table.text.pop(key)
                     table.headings[other] = table.headings.pop(key)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.validation import COUNTS, listed
 from bayes_le.data.vocabulary import column_id, compact, meanings, mentions, sex_named
 from bayes_le.io.dates import in_years, is_period
@@ -123,7 +124,7 @@ def _table(frame: Frame, roles: Roles, options: Options) -> Table:
         origin=Column.constant(
             f"{frame.name}, sheet {frame.tab}" if frame.tab else frame.name, length * len(blocks)
         ),
-        faults=Column.concat([_faults(block, numbers, length) for block in blocks.values()]),
+        faults=_faults(list(blocks.values()), numbers, length),
         auxiliary=frozenset(
             key
             for key, name in headings.items()
@@ -145,7 +146,14 @@ def _table(frame: Frame, roles: Roles, options: Options) -> Table:
             table.text[key] = Column.of(labels)[np.arange(len(blocks)).repeat(length)]
             table.headings[key] = key
     if "sex" not in table.text and (sex := sex_in(frame.caption) or sex_in(frame.title)):
-        frame.notes.append(f"{frame.name} was taken to hold {sex}s, from its title.")
+        frame.notes.append(
+            Note(
+                "sex_from_title",
+                "{file} was taken to hold {sex}s, from its title.",
+                file=frame.name,
+                sex=sex,
+            )
+        )
         table.text["sex"], table.headings["sex"] = Column.constant(sex, len(table)), "sex"
     check_sexes(table, frame.notes)
     return table
@@ -161,7 +169,13 @@ def _numbers(frame: Frame, roles: Roles, options: Options) -> dict[str, Numbers]
     ages = map(parse_age, frame.columns[frame.age].distinct() if frame.age and dashed else [])
     if absent is None and any(age and age.kind is Kind.TOTAL for age in ages):
         absent = "zero"
-        frame.notes.append(f"A dash in {frame.name} was read as zero, and checked by the totals.")
+        frame.notes.append(
+            Note(
+                "dash_is_zero",
+                "A dash in {file} was read as zero, and checked by the totals.",
+                file=frame.name,
+            )
+        )
     decimal = options.decimal or frame.decimal
     return read_numbers(
         frame.name, frame.lines, columns, decimal, absent, frame.separator, frame.notes
@@ -177,7 +191,13 @@ def _infer_ages(frame: Frame, roles: Roles, numbers: dict[str, Numbers]) -> None
     if meant := infer_labels(ages.texts, sums):
         frame.columns[frame.age] = ages.renamed(meant)
         changes = listed((f"{old!r} as {new}" for old, new in reversed(meant.items())), 4)
-        frame.notes.append(f"Age labels were read from their place in the table: {changes}.")
+        frame.notes.append(
+            Note(
+                "ages_from_place",
+                "Age labels were read from their place in the table: {changes}.",
+                changes=changes,
+            )
+        )
 
 
 def _scale(frame: Frame, name: str, heading: Heading, options: Options) -> float:
@@ -185,15 +205,27 @@ def _scale(frame: Frame, name: str, heading: Heading, options: Options) -> float
         scale = 1 / options.per if options.per else min(heading.scale, 1)
         if scale != 1:
             options.used_roles.add("per")
-            frame.notes.append(f"{heading.role} was divided by {1 / scale:,.0f}.")
+            frame.notes.append(
+                Note(
+                    "divided", "{role} was divided by {per:,.0f}.", role=heading.role, per=1 / scale
+                )
+            )
         return scale
     if heading.role == "prevalence" and heading.scale < 1:
-        frame.notes.append(f"prevalence was divided by {1 / heading.scale:,.0f}.")
+        frame.notes.append(
+            Note("divided", "prevalence was divided by {per:,.0f}.", per=1 / heading.scale)
+        )
         return heading.scale
     scale = max(heading.scale, frame.scale) if heading.role in COUNTED else 1
     if scale != 1:
         frame.notes.append(
-            f"{heading.role} in {frame.name} was multiplied by {scale:,.0f}, its unit."
+            Note(
+                "multiplied",
+                "{role} in {file} was multiplied by {scale:,.0f}, its unit.",
+                role=heading.role,
+                file=frame.name,
+                scale=scale,
+            )
         )
     return scale
 
@@ -250,14 +282,18 @@ def _blocks(frame: Frame, roles: Roles) -> dict[tuple[str, ...], dict[str, str]]
     return {label: shared | block for label, block in blocks.items()} or {("", "", ""): {}}
 
 
-def _sources(frame: Frame, blocks: dict[tuple[str, ...], dict[str, str]]) -> list[str]:
+def _sources(frame: Frame, blocks: dict[tuple[str, ...], dict[str, str]]) -> list[Remark]:
     """Which headings were given which role, where they are not simply its name."""
     names = defaultdict(list)
     for role, name in (pair for block in blocks.values() for pair in block.items()):
         if role in FIGURES and name not in frame.added and compact(name) != compact(role):
             names[role].append(repr(shown(name)))
     said = [f"{role} from {listed(dict.fromkeys(own), 3)}" for role, own in names.items()]
-    return [f"Read in {frame.name}: {'; '.join(said)}."] if said and not frame.measures else []
+    return (
+        [Note("roles_read", "Read in {file}: {roles}.", file=frame.name, roles="; ".join(said))]
+        if said and not frame.measures
+        else []
+    )
 
 
 def _one_symbol_each(roles: Roles) -> Roles:
@@ -287,13 +323,13 @@ def _figures(
     return figures
 
 
-def _faults(block: dict[str, str], numbers: dict[str, Numbers], length: int) -> Column:
-    faults = Column.constant("", length)
-    for role, name in block.items():
-        if (own := numbers[name].faults) is not None and not role.startswith("_"):
-            both = Column.concat([faults, own.sub("^(.)", rf"{role} \1")])
-            faults = both[np.arange(length) + length * (own.codes > 0)]
-    return faults
+def _faults(
+    blocks: list[dict[str, str]], numbers: dict[str, Numbers], length: int
+) -> dict[str, Column]:
+    found = [{role: numbers[name].faults for role, name in block.items()} for block in blocks]
+    roles = {role: 0 for own in found for role in own if own[role] and not role.startswith("_")}
+    none = Column.constant("", length)
+    return {role: Column.concat([own.get(role) or none for own in found]) for role in roles}
 
 
 def _text(frame: Frame, roles: Roles, options: Options) -> tuple[dict[str, Column], dict[str, str]]:

@@ -3,6 +3,7 @@
 import re
 from pathlib import PurePath
 
+from bayes_le.data.remarks import Doubt
 from bayes_le.data.validation import COUNTS
 from bayes_le.data.vocabulary import mentions, sexes_by_initial, terms
 from bayes_le.errors import InputError
@@ -22,7 +23,6 @@ from bayes_le.io.headings import (
     shown,
 )
 from bayes_le.io.options import Options
-from bayes_le.io.remarks import Doubt
 from bayes_le.io.tidy.checks import some_causes
 from bayes_le.io.tidy.frame import Frame
 from bayes_le.io.tidy.unheaded import one_each, role_of_file, unheaded
@@ -188,9 +188,12 @@ def _scaled_by_title(frame: Frame, roles: Roles) -> Roles:
             meant = set()
             frame.notes.append(
                 Doubt(
-                    f"{frame.name} gives a unit of {scale:,.0f}, and does not say of "
-                    "which figures; none was multiplied. To have a column multiplied, add the unit "
-                    "to its heading, as in --relabel 'Population=Population (thousands)'."
+                    "unit_not_applied",
+                    "{file} gives a unit of {scale:,.0f}, and does not say of which figures; none "
+                    "was multiplied. To have a column multiplied, add the unit to its heading, as "
+                    "in --relabel 'Population=Population (thousands)'.",
+                    file=frame.name,
+                    scale=scale,
                 )
             )
     return {n: h._replace(scale=scale) if h.role in meant else h for n, h in roles.items()}

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age, span
+from bayes_le.data.remarks import Note
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, mentions, sex_named
 from bayes_le.errors import InputError
@@ -30,7 +31,13 @@ def trim(frame: Frame, figures: Collection[str]) -> None:
     if restored := restore_dates(ages.texts):
         ages = ages.renamed(restored)
         changes = listed(f"{date} as {group}" for date, group in restored.items())
-        frame.notes.append(f"Ages that a spreadsheet had turned into dates were read: {changes}.")
+        frame.notes.append(
+            Note(
+                "ages_from_dates",
+                "Ages that a spreadsheet had turned into dates were read: {changes}.",
+                changes=changes,
+            )
+        )
     frame.columns[frame.age] = ages = _without_sexes(frame, ages, numeric)
     aged = ages.test(lambda text: parse_age(text) or re.match(r"\d", text))
     if not (aged & numeric).any():
@@ -79,7 +86,9 @@ def _within_infancy(frame: Frame, ages: Column) -> Mask:
     rows = ages.test(lambda text: (age := parse_age(text)) and age.unit not in (None, "years"))
     if len(years) < 5 or not rows.any() or not any(span(age) == (0, 1) for age in years):
         return np.zeros(len(ages), bool)
-    frame.notes.append("Rows in days or months were left out, since age 0 includes them.")
+    frame.notes.append(
+        Note("infancy_rows", "Rows in days or months were left out, since age 0 includes them.")
+    )
     return rows
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_le.data.validation import HEALTH, Array
 from bayes_le.data.vocabulary import column_id, sex_named, sexes_by_initial
-from bayes_le.io.grid.cells import Column, Rows
+from bayes_le.io.grid.cells import Column, Mask, Rows
 from bayes_le.io.headings import sex_in
 
 
@@ -26,7 +26,7 @@ class Table:
     text: dict[str, Column]
     headings: dict[str, str]  # each text column's name as typed
     origin: Column  # the file and sheet of each row
-    faults: Column  # what is wrong on each row
+    faults: dict[str, Column]  # what is wrong on each row, for the roles that have a fault
     auxiliary: frozenset[str] = frozenset()
     harmless: frozenset[str] = frozenset()  # headings that it is safe to leave unused
     unit: str | None = None
@@ -48,8 +48,15 @@ class Table:
             figures={role: values[rows] for role, values in self.figures.items()},
             text={name: column[rows] for name, column in self.text.items()},
             origin=self.origin[rows],
-            faults=self.faults[rows],
+            faults={role: column[rows] for role, column in self.faults.items()},
             summed=list(self.summed),
+        )
+
+    @property
+    def faulty(self) -> Mask:
+        """The rows on which a figure is wrong."""
+        return np.any(
+            [np.zeros(len(self), bool), *(c.matches(".") for c in self.faults.values())], 0
         )
 
     @property
@@ -80,8 +87,16 @@ def stack(tables: Sequence[Table]) -> Iterator[Table]:
 
 
 def _stacked(tables: list[Table]) -> Table:
-    def text(name: str) -> Column:
-        return Column.concat([t.text.get(name) or Column.constant("", len(t)) for t in tables])
+    def texts(parts: list[dict[str, Column]]) -> dict[str, Column]:
+        return {
+            key: Column.concat(
+                [
+                    p.get(key) or Column.constant("", len(t))
+                    for p, t in zip(parts, tables, strict=True)
+                ]
+            )
+            for key in {key: 0 for part in parts for key in part}
+        }
 
     def figures(role: str) -> Array:
         return np.concatenate([t.figures.get(role, np.full(len(t), np.nan)) for t in tables])
@@ -94,10 +109,10 @@ def _stacked(tables: list[Table]) -> Table:
         lines=np.concatenate([table.lines for table in tables]),
         age=Column.concat([t.age for t in tables if t.age]) if tables[0].age else None,
         figures={role: figures(role) for role in {r: 0 for t in tables for r in t.figures}},
-        text={name: text(name) for name in headings},
+        text=texts([table.text for table in tables]),
         headings=headings,
         origin=Column.concat([table.origin for table in tables]),
-        faults=Column.concat([table.faults for table in tables]),
+        faults=texts([table.faults for table in tables]),
         harmless=frozenset().union(*(table.harmless for table in tables)),
         auxiliary=frozenset().union(*(table.auxiliary for table in tables)),
     )

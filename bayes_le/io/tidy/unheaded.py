@@ -8,6 +8,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from bayes_le.data.remarks import Doubt, Note
 from bayes_le.data.validation import COUNTS, listed
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, column_id, compact, mentions, plain
 from bayes_le.io.dates import find_date
@@ -25,7 +26,7 @@ from bayes_le.io.headings import (
     shown,
 )
 from bayes_le.io.options import Options
-from bayes_le.io.remarks import Doubt, Question
+from bayes_le.io.remarks import Question
 from bayes_le.io.tidy.frame import Frame, NoTable
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
 from bayes_le.io.tidy.shapes import likely_roles, profile
@@ -81,7 +82,13 @@ def one_each(frame: Frame, roles: Roles) -> Roles:
         whole = {name: heading for name, heading in alike.items() if not heading.rest} or alike
         if others := [shown(name) for name in alike if name not in whole]:
             frame.auxiliary |= alike.keys() - whole.keys()
-            frame.notes.append(f"These columns were passed over (see --column): {listed(others)}.")
+            frame.notes.append(
+                Note(
+                    "columns_passed_over",
+                    "These columns were passed over (see --column): {names}.",
+                    names=listed(others),
+                )
+            )
         chosen |= whole
     return {name: chosen[name] for name in roles if name in chosen}
 
@@ -141,7 +148,14 @@ def _keep_counts(frame: Frame) -> None:
         others = [text for text in texts if parse_heading(text).role in ("_rate", DERIVED)]
         if len(counts) == 1 and others and len(others) + 1 == len(texts):
             frame.keep(column.test(counts[0].__eq__))
-            frame.notes.append(f"Rows whose {shown(name)} is {listed(others)} were not used.")
+            frame.notes.append(
+                Note(
+                    "rows_not_used",
+                    "Rows whose {heading} is {names} were not used.",
+                    heading=shown(name),
+                    names=listed(others),
+                )
+            )
 
 
 def _varies_by_age(frame: Frame, name: str) -> bool:
@@ -188,19 +202,30 @@ def _measure(frame: Frame, values: Roles, guess: bool) -> str:
         fitting = [role for role, per in likely if role in said and math.isclose(per * scale, 1)]
         fitting += ["exposure"] if "exposure" in said and ("population", 1) in likely else []
         if fitting:
-            frame.notes.append(f"{frame.name} was taken to hold {fitting[0]}, from {source}.")
+            frame.notes.append(
+                Note(
+                    "role_from_words",
+                    "{file} was taken to hold {role}, from {source}.",
+                    file=frame.name,
+                    role=fitting[0],
+                    source=source,
+                )
+            )
             return fitting[0]
         if said and source != "its name":
             break
     other = any(mentions(text, "other_events") for text in sources.values())
     sure = len(likely) == 1 and likely[0][0] in ("population", "deaths", "lx")
     if guess and sure and not (said or other or frame.whole_lives):
-        doubt = (
-            f"{frame.name} does not say what it counts. It was taken to hold {likely[0][0]}, from "
-            "the shape of its figures by age; confirm it with "
-            f"--column {likely[0][0]}={_file(frame)}."
+        doubt = Doubt(
+            "role_from_shape",
+            "{file} does not say what it counts. It was taken to hold {role}, from the shape of "
+            "its figures by age; confirm it with --column {role}={short}.",
+            file=frame.name,
+            role=likely[0][0],
+            short=_file(frame),
         )
-        frame.notes.append(Doubt(doubt))
+        frame.notes.append(doubt)
         return likely[0][0]
     under = listed(map(shown, values), 4)
     fault = f"{frame.name} does not say what the figures under {under} count."
@@ -240,7 +265,14 @@ def _split_by_measure(frame: Frame, name: str) -> bool:
     if any(h.sex in ("female", "male") for h in named.values()):
         named = {text: h._replace(sex=h.sex or "total") for text, h in named.items()}
     if unused := [text for text in said if text not in named]:
-        frame.notes.append(f"Rows whose {shown(name)} is {listed(unused)} were not used.")
+        frame.notes.append(
+            Note(
+                "rows_not_used",
+                "Rows whose {heading} is {names} were not used.",
+                heading=shown(name),
+                names=listed(unused),
+            )
+        )
     frame.columns[name] = column = column.filled_down()
     frame.keep(column.test(named.__contains__))
     frame.measures = name, named

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_le.data.remarks import Note
 from bayes_le.data.vocabulary import column_id
 from bayes_le.errors import InputError
 from bayes_le.io.dates import parse_date
@@ -18,9 +19,13 @@ def is_count(table: Table) -> bool:
     return table.figures.keys() == {f"population_{table.moment}"}
 
 
-def one_count_note(moment: str) -> str:
+def one_count_note(moment: str) -> Note:
     """The sentence that says that one count stood for the whole year."""
-    return f"There is a count only for the {moment} of the year; it was used as the mean."
+    return Note(
+        "one_count",
+        "There is a count only for the {moment} of the year; it was used as the mean.",
+        moment=moment,
+    )
 
 
 def split_counts(table: Table) -> Iterator[Table]:
