@@ -60,6 +60,7 @@ class Conventions:
         schedule = schedule_of(population, radix)
         if not named or self.ax == "given":
             schedule.ax = population.ax
+            schedule.uses.add("ax")
             if named and population.ax is None:
                 raise InputError("ax is 'given', and the data have no ax column.")
         return schedule
@@ -122,7 +123,7 @@ class Conventions:
         oldest = last_age + table.ex[:, -1]
         answers = []
         for row, schedule in enumerate(schedules):
-            answer = Answer(assumptions=[*schedule.assumptions, shared])
+            answer = Answer(assumptions=[*schedule.assumptions, shared], uses=schedule.uses)
             if name == "last-survivor" and not ages.is_open:
                 answer.assumptions.append(
                     Note("closure", "Nobody was let outlive age {age:g}.", age=last_age)

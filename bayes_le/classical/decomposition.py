@@ -6,7 +6,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_le.classical.conventions import Conventions
-from bayes_le.classical.tabulation import Answer, from_reading, labelled
+from bayes_le.classical.tabulation import Answer, labelled
 from bayes_le.data import Population, Populations
 from bayes_le.demography import AgeGrid, Columns, decompose_gap
 from bayes_le.errors import InputError
@@ -44,8 +44,9 @@ def decompose(
         schedules = [conventions.schedule(population, None)]
         table = conventions.table(schedules)
         (said,) = conventions.remarks(table, schedules)
+        said.account_for(population)
         answer.assumptions += said.assumptions
-        answer.warnings += [one.about(name) for one in (*from_reading(population), *said.warnings)]
+        answer.warnings += [one.about(name) for one in said.warnings]
         # The split needs only l and e at each group's start, so the grids may differ.
         rows = [population.ages.bounds.index(age) for age in ages.bounds[:-1]]
         tables.append(Columns(*(column[0, rows] for column in table)))

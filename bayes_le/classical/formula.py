@@ -13,6 +13,7 @@ from bayes_le.classical.conventions import OLDEST_LIFE
 from bayes_le.classical.stationarity import stationarity_remarks
 from bayes_le.classical.tabulation import Answer, tabulate
 from bayes_le.data import Population
+from bayes_le.data.evidence import censuses_of, rates_of
 from bayes_le.data.plausibility import in_human_years
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.demography import DEFAULT_OMEGA, AgeGrid
@@ -201,6 +202,9 @@ def _compute(cases: Sequence[_Case]) -> list[Answer]:
     answers = []
     for row, moving in enumerate(stationarity_remarks(populations)):
         answer = Answer({name: values[row : row + 1] for name, values in columns.items()})
+        given = cases[row].population
+        answer.uses = {*censuses_of(given), "births", "infant_deaths", "years"}
+        answer.tests_with = {"deaths", "total_deaths", *rates_of(given)}  # of stationarity
         answer.assumptions = cases[row].assumptions
         doubts = [moving, _too_old(columns["e0"][row], columns["max_age"][row], human)]
         if implied is not None and not np.isnan(given[row]):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayes_le.classical.tabulation import Answer, tabulate
 from bayes_le.data import Population, Populations
+from bayes_le.data.evidence import censuses_of
 from bayes_le.data.plausibility import in_human_years
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import checked_array, checked_scalar
@@ -133,6 +134,8 @@ def _answer(population: Population, asked: _Asked) -> Answer:
     if not in_human_years(population):
         raise InputError("These methods are for people, with ages in years.")
     answer, rows, reasons = Answer(), [], list[Remark]()
+    answer.uses = {*censuses_of(population), "deaths", "years", "under_five_mortality"}
+    answer.uses |= set() if population.population_start is None else {"net_migration"}
     for name, method in (
         ("GGB, SEG and GGB-SEG", _death_distribution),
         ("Adair-Lopez", _adair_lopez),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.evidence import fates_columns, rates_of
 from bayes_le.data.follow_up import follow_up
 from bayes_le.data.plausibility import in_human_years, refuse_period_deaths
 from bayes_le.data.remarks import Note, Remark
@@ -30,6 +31,7 @@ class Schedule:
     deaths: Array | None = None
     exposure: Array | None = None
     assumptions: list[Remark] = field(default_factory=list)
+    uses: set[str] = field(default_factory=set)
 
     @property
     def ages(self) -> AgeGrid:
@@ -57,18 +59,20 @@ def schedule_of(population: Population, radix: float | None) -> Schedule:
     deaths, exposure = population.deaths, population.person_years
     if deaths is not None and exposure is not None:
         schedule = _from_counts(population, _complete(population, deaths), exposure)
+        uses = rates_of(population)
     elif population.is_followed:
-        schedule = _from_follow_up(population)
+        schedule, uses = _from_follow_up(population), fates_columns(population)
     elif population.mx is not None:
-        schedule = _from_mx(population, population.mx)
+        schedule, uses = _from_mx(population, population.mx), {"mx"}
     elif population.lx is not None:
-        schedule = _from_lx(population, population.lx)
+        schedule, uses = _from_lx(population, population.lx), {"lx", "survivors"}
     elif population.qx is not None:
-        schedule = Schedule(population, population.qx, from_rates=False)
+        schedule, uses = Schedule(population, population.qx, from_rates=False), {"qx"}
     elif (died := deaths if population.dx is None else population.dx) is not None:
         if radix is None:
             refuse_period_deaths(population)
         schedule = _from_dx(population, _complete(population, died), radix)
+        uses = {"deaths" if population.dx is None else "dx", "survivors"}
     else:
         raise InputError(
             "A life table needs deaths by age, or mx, qx, lx or dx, and there is only a "
@@ -77,6 +81,7 @@ def schedule_of(population: Population, radix: float | None) -> Schedule:
     if not np.any(schedule.values > 0):
         raise InputError(f"Nobody dies at any age, so life expectancy is unbounded. {_ESTIMATE}")
     schedule.radix = schedule.radix if radix is None else radix
+    schedule.uses = uses | {"radix"}
     return schedule
 
 

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_le.data import Population, Populations
+from bayes_le.data.evidence import account
 from bayes_le.data.merging import said_once
-from bayes_le.data.remarks import Note, Remark
+from bayes_le.data.remarks import Note, Remark, by_severity
 from bayes_le.demography.backend import Array
 from bayes_le.errors import BayesLEWarning, InputError
 from bayes_le.io import read
@@ -29,6 +30,14 @@ class Answer:
     summary: dict[str, Any] = field(default_factory=dict)
     assumptions: list[Remark] = field(default_factory=list)
     warnings: list[Remark] = field(default_factory=list)
+    uses: set[str] = field(default_factory=set)
+    tests_with: set[str] = field(default_factory=set)
+
+    def account_for(self, population: Population) -> None:
+        """Add the doubts that arose in reading, and name the columns that were not used."""
+        idle = by_severity(account(population, "this method", self.uses, self.tests_with))
+        self.assumptions = [*self.assumptions, *idle["notes"]]
+        self.warnings = [*from_reading(population), *self.warnings, *idle["warnings"]]
 
 
 class Case(Protocol):
@@ -54,11 +63,11 @@ def tabulate(
     source = read(data, **options) if source is None else source
     if isinstance(source, Population):
         (answer,) = compute([prepare(source)])
-        answer.warnings[:0] = from_reading(source)
+        answer.account_for(source)
         return labelled(answer, source.notes)
     answers, failures = _answer_all(source, prepare, compute)
     for key, answer in answers.items():
-        answer.warnings[:0] = from_reading(source[key])
+        answer.account_for(source[key])
     frame = _stack(source, answers, failures, columns)
     names = dict.fromkeys(name for answer in answers.values() for name in answer.summary)
     summaries = [answers[key].summary if key in answers else {} for key in source.order]

@@ -41,6 +41,14 @@ def rates_of(population: Population) -> set[str]:
     return lived | ({"mx"} if population.deaths is None else {"deaths", "deaths_bounds"})
 
 
+def fates_columns(population: Population) -> set[str]:
+    """The columns from which a cohort's deaths, and those at risk of them, come."""
+    died = "deaths" if population.deaths is not None else "dx"
+    if not population.is_followed:
+        return {died, "lx", "survivors", "radix"}
+    return {died, "exposure", *FOLLOW_UP, "survivors", "radix"}
+
+
 def account(
     population: Population, method: str, uses: Collection[str], tests_with: Collection[str] = ()
 ) -> list[Remark]:
@@ -76,7 +84,9 @@ def given_columns(population: Population) -> list[str]:
 def _repeats(population: Population, name: str, used: set[str]) -> bool:
     """Whether the used columns already say what this one does."""
     value, deaths = getattr(population, name), population.deaths
-    if name == "years" or (name in ("ax", "radix") and used & {"mx", "qx", "lx", "exposure"}):
+    if name.removesuffix("_se").removesuffix("_date") in used or name == "years":
+        return True
+    if name in ("ax", "radix") and used & {"mx", "qx", "lx", "exposure"}:
         return True
     if population.is_followed:  # `follow_up` has checked them against one another
         return name in (*FOLLOW_UP, "lx", "radix", "survivors")
@@ -89,7 +99,7 @@ def _repeats(population: Population, name: str, used: set[str]) -> bool:
         return _agree(value, deaths[0] if name == "infant_deaths" else np.nansum(deaths))
     counted = [_mean_count(population, one) for one in _COUNTS if one in used]
     if not counted:
-        return False
+        return name in _COUNTS and "mx" in used
     if name == "births" and population.ages.bounds[:2] == (0, 1):
         # Infants who die live about a fifth of the year. Births vary by chance from year to year.
         implied = counted[0][0] * population.years + 0.8 * (population.infant_deaths or 0)

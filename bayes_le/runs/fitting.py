@@ -12,11 +12,11 @@ from bayes_le.data.evidence import SHARES, account
 from bayes_le.data.remarks import by_severity
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
-from bayes_le.inference.diagnostics import diagnostic_columns
+from bayes_le.inference.diagnostics import Diagnostics, diagnostic_columns
 from bayes_le.inference.numpy_graph import Trace, trace_prior
 from bayes_le.inference.options import Options
 from bayes_le.inference.posterior import Posterior, infer, with_derived
-from bayes_le.inference.program import Description, Dims, bind, labels_of
+from bayes_le.inference.program import Description, Dims, Program, bind, labels_of
 from bayes_le.priors import to_dict
 from bayes_le.results.fit import Fit, Record, estimate_row
 from bayes_le.results.tables import kept_table
@@ -62,7 +62,9 @@ class Fitting:
         return estimate_answer(posterior.values | further.draws, ages, record)
 
     def _record(self, posterior: Posterior, further: Estimates, options: Options) -> Record:
-        return replace(further.recorded(record_of(posterior, options)), is_default=self.is_default)
+        record = record_of(posterior.program, posterior.diagnostics, options)
+        own = {k: words for k, words in record.labels.estimates.items() if k in posterior.values}
+        return further.recorded(replace(record, estimates=own, is_default=self.is_default))
 
 
 def estimate_answer(values: Mapping[str, Array], ages: Array | None, record: Record) -> Answer:
@@ -89,25 +91,21 @@ def _further(posterior: Posterior, options: Options) -> Estimates:
     return estimator.estimates(0, posterior.values, program.coords.get("age"))
 
 
-def record_of(posterior: Posterior, options: Options) -> Record:
-    """What was done, assumed and noticed."""
-    program = posterior.program
-    labels = labels_of(type(program.model))
-    method = f"the {program.model.name} model"
-    idle = by_severity(
-        account(program.population, method, {*program.uses, *SHARES}, program.tests_with)
-    )
+def record_of(program: Program, diagnostics: Diagnostics, options: Options) -> Record:
+    """What was done, assumed and noticed, and which of the data were not used."""
+    population, name = program.population, program.model.name
+    uses = {*program.uses, *SHARES}
+    idle = by_severity(account(population, f"the {name} model", uses, program.tests_with))
     return Record(
-        model=program.model.name,
+        model=name,
         settings=to_dict(program.model),
         options=recorded_options(options),
-        diagnostics=posterior.diagnostics,
-        assumptions=(*program.population.notes, *program.assumptions, *idle["notes"]),
+        diagnostics=diagnostics,
+        assumptions=(*population.notes, *program.assumptions, *idle["notes"]),
         warnings=(*program.warnings, *idle["warnings"]),
         conflicts=tuple(program.conflicts),
         inputs=program.inputs,
-        labels=labels,
-        estimates={k: words for k, words in labels.estimates.items() if k in posterior.values},
+        labels=labels_of(type(program.model)),
         assumes_complete=program.assumes_complete,
     )
 

@@ -119,11 +119,13 @@ def check_scale(population: Population) -> None:
         raise Question(fault, _PERS, f"{_PER} {otherwise}")
 
 
-def remarks(groups: Groups, years: str | None, arguments: Collection[str]) -> list[str]:
+def remarks(groups: Groups, years: str | None, arguments: Collection[str]) -> list[Remark]:
     """What is easily overlooked in a table that was read without fault."""
-    notes = []
+    notes: list[Remark] = []
     if groups.lower[0] > 0:
-        notes.append(f"The ages begin at {groups.lower[0]:g}, not at birth.")
+        notes.append(
+            Note("first_age", "The ages begin at {age:g}, not at birth.", age=groups.lower[0])
+        )
     if years is None and "years" not in arguments and takes_a_length(arguments):
         said = (
             "The period's length was taken to be 1; if it is longer, give --years, unless the "

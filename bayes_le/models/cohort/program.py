@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.evidence import fates_columns
 from bayes_le.data.remarks import Note
 from bayes_le.demography import AgeGrid, Columns, life_table_from_qx
 from bayes_le.demography.backend import Array, join_ages, namespace
@@ -59,6 +60,7 @@ class StudyProgram(Program):
             self.observed_dim: observed,
         }
         self.inputs = {"log_hazard": self.counted}
+        self.uses = fates_columns(population)
         self.assumptions += [
             (self.law or self.prior).description,
             Note("ax_rule", "The ax rule is {ax}.", ax=ax),

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.evidence import TWO_COUNTS, counts_of
 from bayes_le.data.remarks import Conflict, Doubt, Note
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
@@ -92,6 +93,10 @@ class _StandingProgram(StableProgram):
         self.mean_age = total / fates.size - fates.ages.bounds[0]
         self.per = f"per {singular(population.unit)}"
         stated = _measured_growth(population) if model.growth is None else model.growth
+        if living is not None:
+            self.uses = counts_of(population)
+        if model.growth is None and stated:
+            self.uses |= {*TWO_COUNTS, "years"}
         self.is_unknown = stated is None
         reach = float(f"{_USUAL_GROWTH / self.mean_age:.1g}")
         self.growth = Between(-reach, reach) if stated is None else self._checked(stated)

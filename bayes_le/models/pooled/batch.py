@@ -22,16 +22,15 @@ from bayes_le.models.pooled.geography import Geography, read_geography
 from bayes_le.models.pooled.hierarchy import Hierarchy
 from bayes_le.models.pooled.panels import Member, Panel, several, split
 from bayes_le.models.pooled.posterior import infer_pool
-from bayes_le.priors import to_dict
 from bayes_le.results import tables
 from bayes_le.results.batch import Batch
 from bayes_le.results.fit import Record
 from bayes_le.results.naming_columns import column_at
 from bayes_le.runs.batch import check_names, gather
 from bayes_le.runs.estimates import Estimator
-from bayes_le.runs.fitting import estimate_answer
+from bayes_le.runs.fitting import estimate_answer, record_of
 from bayes_le.runs.loop import Placement, answer_tasks
-from bayes_le.runs.tasks import KEPT_DRAWS, Answer, fingerprint, kept, own_seed, recorded_options
+from bayes_le.runs.tasks import KEPT_DRAWS, Answer, fingerprint, kept, own_seed
 
 _RANKS = ["rank", "rank_lower", "rank_upper"]
 _MOST_SAID = 4  # pools, before the assumptions that hold for all
@@ -129,17 +128,8 @@ class PoolTask:
         variance: float,
         checks: Diagnostics,
     ) -> Record:
-        program = _reviewed(hierarchy, member, e0, variance)
-        return Record(
-            model=program.model.name,
-            settings=to_dict(program.model),
-            options=recorded_options(self.options),
-            diagnostics=checks,
-            assumptions=(*_assumptions(hierarchy), *member.population.notes, *program.assumptions),
-            warnings=tuple(program.warnings),
-            conflicts=tuple(program.conflicts),
-            assumes_complete=program.assumes_complete,
-        )
+        record = record_of(_reviewed(hierarchy, member, e0, variance), checks, self.options)
+        return replace(record, assumptions=(*_assumptions(hierarchy), *record.assumptions))
 
 
 def fit_pooled(
