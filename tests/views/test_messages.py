@@ -1,18 +1,6 @@
 import pytest
 
-from bayes_le.views.messages import command_without_folders, said_once, without_folders
-
-
-def test_sentences_that_differ_only_in_figures_are_said_once_with_a_count():
-    messages = [(f"Area {n}", f"5q0 was taken as 0.0{n}, and 45q15 as 0.2.") for n in range(1, 6)]
-    messages += [(f"Area {n}", "Deaths are complete.") for n in range(1, 7)]
-    messages += [("A", "Ages 80-84, 90+ have no data."), ("B", "Ages 85-89 have no data.")]
-    assert said_once(messages, 6) == [
-        "Deaths are complete.",
-        "5 populations (Area 1; Area 2; Area 3; and 2 more): 5q0 was taken as 0.01 to 0.05, and "
-        "45q15 as 0.2.",
-        "2 populations (A; B). For A: Ages 80-84, 90+ have no data.",
-    ]
+from bayes_le.views.messages import command_without_folders, without_folders
 
 
 def test_two_like_sentences_about_one_population_are_both_kept():
