@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_le.data.age_labels import Kind, parse_age
-from bayes_le.data.remarks import Note
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, plain, sex_named
 from bayes_le.demography.backend import Array
@@ -68,7 +68,7 @@ def read_answers(
     by: Sequence[str],
     where: Mapping[str, Any],
     columns: Mapping[str, str],
-    notes: list[str],
+    notes: list[Remark],
     **form: Any,
 ) -> tuple[list[Answers], list[str]]:
     """Each population's answers, and the headings of any figures that have no role.

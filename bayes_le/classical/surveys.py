@@ -104,7 +104,7 @@ def indirect(
         None if survey_date is None else _date("survey_date", survey_date),
         Answer(),
     )
-    middle, notes = None if period is None else _middle(period), list[str]()
+    middle, notes = None if period is None else _middle(period), list[Remark]()
     names = [name.strip() for name in (by.split(",") if isinstance(by, str) else by or []) if name]
     form = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     tables, unknown = read_answers(data, names, where or {}, columns or {}, notes, **form)
@@ -293,7 +293,8 @@ def _dead(
         slips[f"Is {role} a percentage? If so, put % in its heading."] = given / 100
     if is_headed:
         slips[f"Is {role} a share of 1, though its heading says a percentage?"] = given * 100
-    if kin == "children" and (women := _column(answers, method, "respondents")) is not None:
+    women = _column(answers, method, "respondents") if kin == "children" else None
+    if women is not None and total is not None:
         one, other = ("a total", "a mean") if means else ("a mean per woman", "a total")
         question = f"Is {role} {one}, while children_born is {other}? Give both in the same way."
         slips[question] = (
@@ -307,8 +308,8 @@ def _dead(
     slips = {question: meant for question, meant in slips.items() if np.nanmax(meant) <= 1}
     if (wrong := share > 1).any():
         age = method.ages[wrong.argmax()]
-        said = f"{role} at age {age}-{age + 4} is more than all who were reported on."
-        raise InputError(" ".join([said, *(k for k, v in slips.items() if np.nanmin(v) >= 0)]))
+        excess = f"{role} at age {age}-{age + 4} is more than all who were reported on."
+        raise InputError(" ".join([excess, *(k for k, v in slips.items() if np.nanmin(v) >= 0)]))
     is_odd = is_count and is_small and is_fractional and not np.nansum(whole % 1)
     if state == "alive":
         share, slips = 1 - share, {question: 1 - meant for question, meant in slips.items()}

@@ -56,7 +56,7 @@ def _sentences(panel: Panel, scales: dict[str, Row]) -> list[Remark]:
         return []
     labels = panel.labels | (panel.sexes[0] if len(panel.sexes) == 1 else {})
     whose = "".join(f"{name} {value}, " for name, value in labels.items())
-    values = {name: scales[name]["value"] for name in ("level", "shape", "sexes") if name in scales}
+    values = {name: row["value"] for name, row in scales.items()}
     values |= {end: scales["level"][f"value_{end}"] for end in ("lower", "upper")}
     said = "Pooled: {whose}{areas:,} areas. "
     said += "Beyond what the covariates explain, their" if panel.covariates else "Their"

@@ -203,9 +203,9 @@ def _matrix(file: str, cells: Array, areas: Set[str], said: list[Remark]) -> lis
     headings, body = cells[0], cells[1:]
     texts, codes = np.unique(body.astype(str), return_inverse=True)
     words = {"": "0", "-": "0", "na": "0", "false": "0", "true": "1"}
-    numbers = signed_numbers(file, [words.get(text.casefold(), text) for text in texts])
+    numbers = signed_numbers(file, [words.get(text.casefold()) or text for text in map(str, texts)])
     values = numbers[codes].reshape(body.shape)
-    are_links = ((values >= 0) & (values <= 1)).all(axis=0)
+    are_links: Array = ((values >= 0) & (values <= 1)).all(axis=0)
     are_named = np.isfinite(values).all(axis=0) & np.isin(headings, list(areas))
     # A list of pairs has no more than two such columns, even if its areas are numbered.
     if max(are_links.sum(), are_named.sum()) < 3 and (are_links & are_named).sum() < 2:
