@@ -202,9 +202,9 @@ def _compute(cases: Sequence[_Case]) -> list[Answer]:
     answers = []
     for row, moving in enumerate(stationarity_remarks(populations)):
         answer = Answer({name: values[row : row + 1] for name, values in columns.items()})
-        given = cases[row].population
-        answer.uses = {*censuses_of(given), "births", "infant_deaths", "years"}
-        answer.tests_with = {"deaths", "total_deaths", *rates_of(given)}  # of stationarity
+        own = cases[row].population
+        answer.uses = {*censuses_of(own), "births", "infant_deaths", "years"}
+        answer.tests_with = {"deaths", "total_deaths", *rates_of(own)}  # of stationarity
         answer.assumptions = cases[row].assumptions
         doubts = [moving, _too_old(columns["e0"][row], columns["max_age"][row], human)]
         if implied is not None and not np.isnan(given[row]):
