@@ -31,6 +31,7 @@ nav:
   - Guides:
       - models.md
       - input.md
+      - periods-and-columns.md
       - priors.md
       - results.md
       - life-tables.md

@@ -76,7 +76,11 @@ def left_out(remarks: Iterable[Remark]) -> set[str]:
 
 def given_columns(population: Population) -> list[str]:
     """Those that hold figures of the user's own, and no default."""
-    defaults = {"years": population.years == 1, "infant_deaths": population._infants_are_derived}
+    deaths = population.deaths if population.ages.bounds[:2] == (0, 1) else None
+    defaults = {
+        "years": population.years == 1,
+        "infant_deaths": deaths is not None and population.infant_deaths == deaths[0],
+    }
     names = (*population._columns(), *population._scalars())
     return [name for name in names if not defaults.get(name)]
 

@@ -242,12 +242,6 @@ class Population:
         return None if mean is None else mean * self.years
 
     @property
-    def _infants_are_derived(self) -> bool:
-        """Whether `infant_deaths` are simply the deaths at age 0."""
-        first_year = self.deaths is not None and self.ages.bounds[:2] == (0, 1)
-        return first_year and self.infant_deaths == np.asarray(self.deaths)[0]
-
-    @property
     def omega(self) -> float | None:
         """The first age with nobody left; None if an open last group holds anybody."""
         counted = self.mean_population
@@ -261,8 +255,12 @@ class Population:
         arguments["age"] = arguments.pop("ages")
         if unknown := changes.keys() - arguments.keys():
             raise InputError(f"A population has no {min(unknown)}. It has {', '.join(arguments)}.")
-        if self._infants_are_derived and changes.get("deaths") is not None:
+        noted = [one for one in self.notes if one.kind == _INFANT_NOTE.kind]
+        derived = noted or (self.deaths is not None and self.mean_population is None)
+        if derived and changes.get("deaths") is not None:
             arguments["infant_deaths"] = None
+        elif "notes" in changes and "infant_deaths" not in changes:
+            changes["notes"] = (*_remarks(Note, changes["notes"]), *noted)
         if "deaths" in changes:
             arguments["deaths_bounds"] = None
             if "cause_deaths" not in changes:
