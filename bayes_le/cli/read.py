@@ -12,20 +12,23 @@ def read(reading: Reading, writing: Writing) -> None:
 
     Example: bayes-le read deaths.xlsx population.csv --sex female
     """
-    import pandas as pd
-
     from bayes_le.classical.tabulation import commonest, from_reading
     from bayes_le.data import Populations
+    from bayes_le.data.frames import tidy_frame
     from bayes_le.data.merging import said_once
     from bayes_le.data.plausibility import doubts
 
     if writing.plot is not None:
         raise InputError("read draws nothing; leave --plot out.")
+    if reading.births_range:
+        raise InputError(
+            "A range of births is a belief, which no table holds. Give it to estimate."
+        )
     writing.check(reading.paths)
     data = reading.read()
     many = data if isinstance(data, Populations) else None
     members = dict(data) if isinstance(data, Populations) else {(data.name,): data}
-    writing.table(pd.concat([one.to_frame() for one in members.values()], ignore_index=True))
+    writing.table(tidy_frame(members.values()))
     named = [(", ".join(key), one) for key, one in members.items()]
     notes = [(name, said) for name, one in named for said in one.notes]
     warnings = [(name, said) for name, one in named for said in (*from_reading(one), *doubts(one))]

@@ -111,6 +111,12 @@ class Reading:
     adult_mortality_se: Annotated[
         float | None, option(_FACTS, "P", "Its standard error, as in 0.02.")
     ] = None
+    under_five_mortality_date: Annotated[
+        str | None, option(_FACTS, "DATE", "When 5q0 held, as in 2003.5 or 2000-2004.")
+    ] = None
+    adult_mortality_date: Annotated[
+        str | None, option(_FACTS, "DATE", "When 45q15 held, likewise.")
+    ] = None
     species: Annotated[
         str | None, option(_FACTS, "KIND", "human or other. Inferred from the ages if not given.")
     ] = None

@@ -289,15 +289,10 @@ class Population:
         return {name: value for name in SCALARS if (value := getattr(self, name)) is not None}
 
     def to_frame(self) -> "pd.DataFrame":
-        """A tidy table, one row an age group."""
-        import pandas as pd
+        """A tidy table, one row an age group, from which `read` makes the population again."""
+        from bayes_le.data.frames import tidy_frame
 
-        columns = {name: values for name, values in self._columns().items() if values.ndim == 1}
-        named = any(name.casefold() == "sex" for name in self.labels)
-        sex = {} if named or self.sex == "total" else {"sex": self.sex}
-        return pd.DataFrame(
-            {**self.labels, **sex, "age": self.ages.labels, **columns, **self._scalars()}
-        )
+        return tidy_frame([self])
 
     def to_xarray(self) -> "xr.Dataset":
         """A Dataset along `age` (lower bounds) that holds everything, and that netCDF can store."""

@@ -6,7 +6,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 from bayes_le.data.age_labels import parse_age
-from bayes_le.data.validation import BY_AGE, COUNTS, HEALTH, SCALARS
+from bayes_le.data.frames import BOUNDS, CAUSE
+from bayes_le.data.validation import BY_AGE, COUNTS, HEALTH, SCALARS, SURVEYED
 from bayes_le.data.vocabulary import SEXES, any_of, compact, meanings, plain, scan, terms
 from bayes_le.io.dates import Date, find_date, find_period
 
@@ -73,6 +74,11 @@ def is_called(heading: str, name: str) -> bool:
     return (compact(name) or name) in (compact(part) or part for part in parts)
 
 
+def is_written(role: str | None) -> bool:
+    """Whether a role is one that only `read`'s own table has: a bound, or one cause's deaths."""
+    return role is not None and (role in BOUNDS or role.startswith(CAUSE))
+
+
 def is_value_heading(text: str) -> bool:
     """Whether a heading says no more than `Value`."""
     return compact(text) in meanings("value")
@@ -97,6 +103,8 @@ def is_age_heading(text: str) -> bool:
 @lru_cache(maxsize=8192)
 def parse_heading(text: str) -> Heading:
     """Parse a heading. One that fills several rows has a line for each, the lowest last."""
+    if text in BOUNDS or text.startswith(CAUSE):
+        return Heading(text.strip())
     lines = [_parse_line(line[:200]) for line in text.split("\n")]
     if len(lines) == 1:
         return lines[0]
@@ -137,12 +145,15 @@ def _parse_line(line: str) -> Heading:
     date, text = find_date(re.sub(f"{_PER}|{_THOUSANDS}|{_MILLIONS}", " ", text))
     year, text = (str(date.year), text) if date and date.year else find_period(text)
     found = scan(text, *_PHRASES)
+    survey = _survey_in(text)
     sexes = {meaning for meaning, _ in found if meaning in SEXES}
     one = sexes - {"both_sexes"}
     sex = str(one.pop()) if len(one) == 1 else "total" if sexes else ""
     said = [(meaning, word) for meaning, word in found if meaning not in (*SEXES, "filler")]
     rest = [word for meaning, word in said if meaning is None]
-    if any(meaning == "uncertainty" for meaning, _ in said) and role:
+    if survey:
+        role, rest = survey
+    elif any(meaning == "uncertainty" for meaning, _ in said) and role:
         role = DERIVED
     elif role is None:
         if role := meanings(*FIGURES).get(compact("".join(word for _, word in said))):
@@ -156,6 +167,18 @@ def _parse_line(line: str) -> Heading:
     return Heading(role, sex, year, date, scale, " ".join(rest), not rest)
 
 
+def _survey_in(text: str) -> tuple[str, list[str]] | None:
+    """The role of `U5MR per 1,000 live births` or `45q15 (SE)`, and the words left over."""
+    details = {"standard_error": "_se", "year": "_date", "survey_date": "_date"}
+    idle = ("rate", "births", "deaths", "share", "filler", *SEXES)
+    found = scan(text, *SURVEYED[::2], *details, "uncertainty", *idle)
+    said = [meaning for meaning, _ in found]
+    if not (name := next((name for name in SURVEYED[::2] if name in said), None)):
+        return None
+    role = name + next((details[one] for one in details if one in said), "")
+    return DERIVED if "uncertainty" in said else role, [w for m, w in found if m is None]
+
+
 def _one_role(named: set[str]) -> str | None:
     """The role of a heading that has words for these."""
     for overriding in (DERIVED, "mx", "qx", "_rate", "_ex"):
@@ -166,7 +189,7 @@ def _one_role(named: set[str]) -> str | None:
 
 def _per_head(role: str | None, scale: float) -> str:
     """The role of a column that is per 1,000, or in per cent."""
-    if role in ("mx", "qx", "lx", "dx", "_rate", "prevalence"):
+    if role in ("mx", "qx", "lx", "dx", "_rate", "prevalence", *SURVEYED):
         return str(role)
     return "_rate" if role in (None, "deaths") and scale < 0.01 else DERIVED
 

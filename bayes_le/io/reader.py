@@ -1,6 +1,7 @@
 """`read`: the one way in."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from bayes_le.data.population import Population
@@ -27,6 +28,8 @@ def read(
     under_five_mortality_se: float | None = None,
     adult_mortality: float | None = None,
     adult_mortality_se: float | None = None,
+    under_five_mortality_date: float | str | None = None,
+    adult_mortality_date: float | str | None = None,
     species: str | None = None,
     unit: str | None = None,
     radix: float | None = None,
@@ -62,7 +65,7 @@ def read(
         sum_over: The columns to add the counts over, such as region or cause.
         cause: The column of causes of death. They are added up, and each one's deaths are kept.
         sex: `female`, `male` or `total`: selects that sex, or says whose the data are.
-        births: Births over the whole period. This and the next twelve replace the file's own.
+        births: Births over the whole period. This and the next fourteen replace the file's own.
         infant_deaths: Deaths before age one, over the whole period.
         years: The period's length.
         total_deaths: Deaths at all ages, over the whole period.
@@ -71,6 +74,9 @@ def read(
         under_five_mortality_se: Its standard error.
         adult_mortality: The probability of dying between 15 and 60 (45q15).
         adult_mortality_se: Its standard error.
+        under_five_mortality_date: When that held: a decimal year, or a text such as `"2003"`,
+            `"2003-07-01"` or `"2000-2004"`, which stands for its middle.
+        adult_mortality_date: When that held, likewise.
         species: `human` or `other`. It is inferred from the ages if not given.
         unit: The unit of age and time, such as `days`.
         radix: How many a followed cohort began with.
@@ -125,7 +131,7 @@ def read(
     if typed := pasted_population(given, bool(sources), options.decimal):
         made = Population(**typed, **options.facts)
         check_scale(made)
-        return adjusted(made, options)
+        return adjusted(made, replace(options, per=None, decimal=None))
     sources = tuple(
         Population.from_xarray(one)
         if "age_end" in getattr(one, "coords", ()) and "notes" in one.attrs

@@ -1,10 +1,18 @@
-"""What reading asks the user, where an option would settle it."""
+"""What reading tells the user it left out, and what it asks where an option would settle it."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+from bayes_le.data.remarks import Doubt, Remark
+from bayes_le.data.validation import listed
 from bayes_le.errors import InputError
+
+
+def unused(said: str, names: Iterable[str]) -> list[Remark]:
+    """A warning that these columns, sheets or options were not used, if there are any."""
+    every = list(dict.fromkeys(names))
+    return [Doubt("unused", said, names=listed(every, 30), columns=every)] if every else []
 
 
 class Question(InputError):

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from bayes_le.data.conventions import OLDEST_HUMAN, species_note
+from bayes_le.data.period import Period, parse_period, parse_periods
 from bayes_le.data.population import Population
 from bayes_le.data.populations import Key, Populations
-from bayes_le.data.remarks import Doubt, Note, Remark, by_severity
+from bayes_le.data.remarks import Conflict, Doubt, Note, Remark, by_severity
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, sex_named
 from bayes_le.errors import InputError
@@ -18,6 +19,7 @@ from bayes_le.io.grid.cells import Rows, group_numbers, is_constant
 from bayes_le.io.headings import POPULATIONS
 from bayes_le.io.limits import check_limit
 from bayes_le.io.options import Options
+from bayes_le.io.populations.adding import add_surveys
 from bayes_le.io.populations.checking import checked_population
 from bayes_le.io.populations.extracts import Extract, Extractor
 from bayes_le.io.populations.health import add_causes, named_causes, spread_survey
@@ -29,9 +31,10 @@ from bayes_le.io.populations.joining import (
     extend_cohorts,
     join,
 )
-from bayes_le.io.populations.naming import naming, unused_figures
+from bayes_le.io.populations.naming import naming
 from bayes_le.io.populations.selection import column_named
-from bayes_le.io.remarks import Question
+from bayes_le.io.populations.unused import unused_columns
+from bayes_le.io.remarks import Question, unused
 from bayes_le.io.tidy.table import Table, canonical
 from bayes_le.io.tidy.years import is_count
 
@@ -70,7 +73,11 @@ class Assembly:
                 )
             )
         chosen = [column_named(tables, name, "--where") for name in options.where]
-        notes += unused_figures(tables, [*self.by, *self.match, *chosen])
+        warnings, self.unused = unused_columns(tables, [*self.by, *self.match], [*asked, *chosen])
+        notes += warnings
+        self.constants = self._constants()
+        dated = (t.text[k] for t in tables for k in ("year", t.stated.get("dates")) if k in t.text)
+        self.periods = parse_periods({text for column in dated for text in column.distinct()})
         self.readers = [Extractor(table, options) for table in tables]
         self.rows = [_groups(table, self.match, np.arange(len(table))) for table in tables]
         self.facts = self._facts()
@@ -104,12 +111,12 @@ class Assembly:
         question = None
         self._name_unmatched(leading)
         if self.by and "year" not in self.by and not self.span:
-            dates = (v for k, v in self._constants().items() if column_id(k) == "year")
+            dates = (v for k, v in self.constants.items() if column_id(k) == "year")
             self.notes += [Note("dates", "The data are for {period}.", period=one) for one in dates]
         for key in dict.fromkeys(key for n in leading for key in self.rows[n]):
             texts = self._texts(key)
             order.append(name := tuple(texts.get(column, "") for column in self.by))
-            labels = dict(zip(self.names, name, strict=True)) or self._constants()
+            labels = dict(zip(self.names, name, strict=True)) or self.constants
             try:
                 good.append(self._population(key, texts, labels))
             except InputError as error:
@@ -124,7 +131,9 @@ class Assembly:
                 message = f"None of the {len(order):,} populations can be read. {first}"
             raise InputError(message)
         if not self.by:
-            return good[0]
+            said = "{names} was not used: it describes areas, and there is one population."
+            idle = unused(said, [one.name for one in self.options.descriptions])
+            return good[0].replace(warnings=[*good[0].warnings, *idle]) if idle else good[0]
         read = {tuple(population.labels.values()) for population in good}
         failures = {name: message for name, message in failures.items() if name not in read}
         order, notes = (list(dict.fromkeys(order)), dict.fromkeys(by_severity(self.notes)["notes"]))
@@ -163,9 +172,10 @@ class Assembly:
         """What names a file's only population."""
         labels: dict[str, tuple[str, str]] = {}
         for table in self.tables:
+            ignored = {*table.auxiliary, *table.summed, *table.stated.values(), *self.unused}
+            ignored |= {"sheet", "file", "surveydate"}
             for key, column in table.text.items():
-                ignored = key in table.auxiliary or key in table.summed or key in ("sheet", "file")
-                if len(table) > 1 and not ignored and is_constant(column) and column.at(0):
+                if len(table) > 1 and key not in ignored and is_constant(column) and column.at(0):
                     labels.setdefault(key, (table.headings[key], column.at(0)))
         if self.span:
             labels["year"] = self._heading("year"), "{}-{}".format(*self.span)
@@ -174,7 +184,8 @@ class Assembly:
     def _population(self, key: Key, texts: dict[str, str], labels: dict[str, str]) -> Population:
         extracts: list[Extract] = []
         surveys: list[Extract] = []
-        notes, facts = list(self.notes), self.facts
+        notes = list(self.notes)
+        facts = self._stated(key, notes) | self.facts
         for reader, groups in zip(self.readers, self.rows, strict=True):
             table = reader.table
             optional = table.age is None or table.is_survey or (table.borrowed and not self.span)
@@ -189,10 +200,12 @@ class Assembly:
                     f"{self._heading(c)} {v}" for c, v in zip(self.match, key, strict=True)
                 )
                 raise InputError(f"{what} is in {having} and not in {table.name}.")
-            elif table.age is None:
+            elif table.age is None or table.is_survey:
                 notes.append(
                     Doubt("no_row", "{file} has no row for this population.", file=table.name)
                 )
+        for one in extracts:
+            add_surveys(one, [part for other in extracts for part in other.parts])
         extract = join(extracts)
         for survey in surveys:
             check_survey(survey, ", ".join(labels.values()))
@@ -210,7 +223,45 @@ class Assembly:
                         sex=texts["sex"],
                     )
                 )
+        facts.setdefault("dates", self._dates(extract, texts))
         return checked_population(extract, facts, labels, notes)
+
+    def _dates(self, extract: Extract, texts: dict[str, str]) -> Period | None:
+        """The period, whether or not a column that names the population gives it."""
+        if self.span:  # a Population shortens it by a year, if it lies between two censuses
+            return Period(self.span[0], self.span[1] + 1, "{}-{}".format(*self.span))
+        years = (text for name, text in self.constants.items() if column_id(name) == "year")
+        if label := texts.get("year") or next(years, None):
+            return self.periods.get(label)
+        ends = [extract.scalars.get(role) for role in ("year_start", "year_end")]
+        return (
+            parse_period("-".join(f"{end // 1:.0f}" for end in ends if end)) if all(ends) else None
+        )
+
+    def _stated(self, key: Key, notes: list[Remark]) -> dict[str, Any]:
+        """The facts in the columns that `read` adds to its own table."""
+        facts: dict[str, Any] = {}
+        for table, groups in zip(self.tables, self.rows, strict=True):
+            for name, column in table.stated.items() if key in groups else ():
+                texts = [text for text in table.text[column][groups[key]].distinct() if text]
+                if name == "conflicts":
+                    said = "{file} marks these data as in conflict: {what}."
+                    notes += [
+                        Conflict(kind, said, file=table.name, what=kind.replace("_", " "))
+                        for kind in " ".join(texts).split()
+                    ]
+                elif len(texts) > 1 and name != "dates":
+                    raise InputError(
+                        f"{table.name}: one population has the {name} {listed(texts)}."
+                    )
+                elif len(texts) == 1:
+                    facts |= {
+                        "age_unit": {"unit": texts[0]},
+                        "is_human": {"species": "human" if texts[0] == "yes" else "other"},
+                        "study_design": {"since_capture": texts[0] == "captive"},
+                        "dates": {"dates": self.periods.get(texts[0])},
+                    }[name]
+        return facts
 
     def _extract(self, reader: Extractor, rows: Rows, summed: list[str]) -> Extract:
         if not summed:

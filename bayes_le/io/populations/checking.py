@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_le.data.age_groups import Groups
 from bayes_le.data.conventions import OLDEST_HUMAN, takes_a_length
+from bayes_le.data.frames import CAUSE
 from bayes_le.data.population import Population
 from bayes_le.data.remarks import Note, Remark, by_severity
 from bayes_le.data.validation import SCALARS, AgeGroupError, ScaleError
@@ -36,6 +37,7 @@ def checked_population(
             f"--years is {facts['years']:g}, and the years that were added make {added:g}. "
             "Leave --years out."
         )
+    dates = arguments.get("dates")
     if "year_start" in extract.scalars and "years" not in facts and "years" in arguments:
         notes.append(
             Note(
@@ -46,7 +48,12 @@ def checked_population(
             )
         )
     if "annual_deaths" in columns:
+        if dates and dates.last > dates.first:
+            arguments.setdefault("years", dates.length)
         columns["deaths"] = columns.pop("annual_deaths") * arguments.get("years", 1)
+    if causes := [role for role in columns if role.startswith(CAUSE)]:
+        columns["cause_deaths"] = np.column_stack([columns.pop(role) for role in causes])
+        arguments["causes"] = [role.removeprefix(CAUSE) for role in causes]
     own = {role: columns.pop(role) for role in CHECKS if role in columns}
     groups = reconcile(columns, own, extract.groups, arguments.get("unit", "years"), notes)
     counted = {"deaths", "population"} <= columns.keys()
@@ -59,7 +66,7 @@ def checked_population(
             )
         )
     period = next((text for name, text in labels.items() if column_id(name) == "year"), None)
-    notes += remarks(groups, period, columns.keys() | arguments.keys())
+    notes += remarks(groups, str(dates) if dates else period, columns.keys() | arguments.keys())
     arguments |= columns | by_severity(notes)
     try:
         population = Population(age=groups, labels=labels, **arguments)

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_le.data.age_groups import Groups
 from bayes_le.data.regrouping import collapse_columns
 from bayes_le.data.remarks import Doubt, Note, Remark
-from bayes_le.data.validation import COUNTS, AgeGroupError, Array
+from bayes_le.data.validation import COUNTS, FOLLOW_UP, AgeGroupError, Array
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, mentions
 from bayes_le.errors import InputError
 from bayes_le.io.dates import is_part_of_a_year
@@ -20,6 +20,7 @@ from bayes_le.io.limits import check_limit
 from bayes_le.io.options import Options
 from bayes_le.io.populations.ages import AgeRows, OmittedAges, age_rows
 from bayes_le.io.populations.selection import is_cause
+from bayes_le.io.remarks import unused
 from bayes_le.io.tidy.checks import is_all_causes, part_of_a_year, some_causes
 from bayes_le.io.tidy.table import Table
 
@@ -33,7 +34,10 @@ _NO_ROW = Doubt(
 
 @dataclass
 class Extract:
-    """Columns by age, and totals. `members` are the values of each column that was added over."""
+    """Columns by age, and totals. `members` are the values of each column that was added over.
+
+    `parts` are the extracts that were added, each with its value of those columns.
+    """
 
     name: str
     groups: Groups | None
@@ -42,6 +46,7 @@ class Extract:
     notes: list[Remark] = field(default_factory=list)
     source: tuple[Table, Rows] | None = None
     members: dict[str, frozenset[str]] = field(default_factory=dict)
+    parts: list["Part"] = field(default_factory=list)
 
     def regroup(self, groups: Groups) -> None:
         """Add the columns into wider groups."""
@@ -58,12 +63,19 @@ class Extract:
 
     def open_at(self, age: float) -> None:
         """Add all groups from this age into an open one."""
-        if self.groups is None or age > self.groups.lower[-1]:
+        if self.groups is None:
+            return
+        if age > self.groups.lower[-1]:
+            said = "{names} was not used where the last age group begins before it."
+            self.notes += unused(said, ["--open-age"])
             return
         if age not in self.groups.lower:
             raise InputError(f"--open-age is {age:g}, and no group in {self.name} begins there.")
         self.regroup(Groups(self.groups.lower[: self.groups.lower.index(age) + 1], math.inf))
         self.groups = self.groups._replace(end=math.inf)
+
+
+Part = tuple[dict[str, str], Extract]
 
 
 class Extractor:
@@ -160,13 +172,11 @@ class Extractor:
                     0 if role == "deaths" and self.options.absent != "missing" else np.nan
                 )
             extract.notes += [] if self.options.absent else [_NO_ROW]
-        # In one file some populations may have one count, and others two.
-        blank = [role for role in POPULATIONS if role in values and np.isnan(values[role]).all()]
-        if values.keys() & set(POPULATIONS) - set(blank):
-            values = {role: column for role, column in values.items() if role not in blank}
         empty = self.empty[rows]
         if empty.all():
             raise InputError(f"{next(iter(values))} is missing at every age.")
+        is_stated = "study_design" in self.table.stated
+        values = _without_blank_columns(values, is_stated)
         if filled := self.omitted.fill(labels, values, extract.notes):
             rows = np.append(rows, [rows[0]] * filled)
         is_life_table = not values.keys() & {"deaths", "annual_deaths", *POPULATIONS}
@@ -174,7 +184,7 @@ class Extractor:
         plan = age_rows(tuple(labels), blank_rows, is_life_table)
         extract.groups, extract.source = plan.groups, (self.table, rows[plan.rows])
         extract.columns = {role: column[plan.rows] for role, column in values.items()}
-        if not (is_life_table and blank_rows):
+        if not (is_stated or (is_life_table and blank_rows)):
             self.omitted.check_ends(plan.groups)
             extract.notes += self.omitted.compare(plan.groups)
         if "_at_most" in values:
@@ -266,6 +276,23 @@ class Extractor:
                 )
             )
             return
+
+
+def _without_blank_columns(values: dict[str, Array], is_stated: bool) -> dict[str, Array]:
+    """In one file some populations may have one count and others two, or be of another design.
+
+    Unless the design `is_stated`, deaths or people that are blank beside the other are a slip.
+    """
+    kept = {role for role, column in values.items() if role[0] == "_" or not np.isnan(column).all()}
+    is_counted = bool(kept & set(POPULATIONS))
+    if not np.isnan(values.get("_at_most", np.nan)).all() or (
+        is_counted and not (is_stated or "mx" in kept)
+    ):
+        kept |= {"deaths", "annual_deaths"}
+    if not (is_counted or is_stated or kept & set(FOLLOW_UP)):
+        kept |= set(POPULATIONS)
+    kept |= {"prevalence"} if "prevalence_n" in kept else set()
+    return {role: column for role, column in values.items() if role in kept}
 
 
 def years_between(scalars: Mapping[str, float]) -> float:

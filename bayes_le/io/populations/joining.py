@@ -6,12 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_le.data.age_groups import Groups
-from bayes_le.data.remarks import Note, Remark
+from bayes_le.data.regrouping import is_summed
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.surveys import survey
 from bayes_le.data.validation import (
     COUNTS,
+    FOLLOW_UP,
     HEALTH,
-    SUMMED,
     AgeGroupError,
     Array,
     check_prevalence,
@@ -21,12 +22,13 @@ from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, mentions
 from bayes_le.errors import InputError
 from bayes_le.io.dates import Span
 from bayes_le.io.headings import CHECKS, POPULATIONS
+from bayes_le.io.populations.adding import NO_WEIGHTS, NOT_IN_ALL, is_same_people, lived
 from bayes_le.io.populations.extracts import Extract, years_between
+from bayes_le.io.remarks import unused
 from bayes_le.io.tidy.checks import part_of_a_year
+from bayes_le.io.tidy.surveys import SURVEYS
 from bayes_le.io.tidy.table import Table
 from bayes_le.io.tidy.years import is_count, one_count_note
-
-_ADDED = ("births", "infant_deaths", "survivors", "radix", "total_deaths", "net_migration")
 
 
 def share_grid(extracts: Sequence[Extract]) -> tuple[Groups | None, list[Remark]]:
@@ -86,29 +88,94 @@ def add(extracts: dict[str, Extract], over: str) -> Extract:
         total.notes.append(part_of_a_year(f"The column {over!r}"))
     if any(_names(extract.members) != _names(first.members) for extract in members):
         raise InputError(f"{first.name}: the rows to be added differ from one {over} to another.")
-    for role in dict.fromkeys(role for extract in members for role in extract.columns):
-        if role == "deaths_bounds":
-            total.columns[role] = sum(map(_limits, members[1:]), _limits(first))
-        elif role in SUMMED:
-            total.columns[role] = _added(role, members, over, total.notes)
+    total.parts = [
+        (at | {over: value}, part)
+        for value, extract in extracts.items()
+        for at, part in extract.parts or [({}, extract)]
+    ]
     for value, extract in extracts.items() if over != "cause" else ():
         check_survey(extract, value)
-    total.columns |= _prevalence(members)
-    if groups and not total.columns.keys() - {"dx"} and first.columns.keys() != {"dx"}:
-        raise InputError(
-            f"{first.name} holds rates, which cannot be added over {over}. Choose one."
-        )
-    for role in _ADDED:
-        if all(role in extract.scalars for extract in members):
-            total.scalars[role] = sum(extract.scalars[role] for extract in members)
+    _add_scalars(total, members, over)
+    _add_columns(total, members, over)
+    return total
+
+
+def _add_scalars(total: Extract, members: list[Extract], over: str) -> None:
+    """Surveys are left to `add_surveys`, since their weights may be in another file."""
     lengths = [extract.scalars.get("years", 1) for extract in members]
     if over == "year":
         total.scalars["years"] = sum(lengths)
     elif len(set(lengths)) > 1:
-        raise InputError(f"{first.name}: periods of different lengths cannot be added over {over}.")
-    elif "years" in first.scalars:
-        total.scalars["years"] = lengths[0]
-    return total
+        raise InputError(f"{total.name}: periods of different lengths cannot be added over {over}.")
+    # Beside each cause's deaths stand the whole population's births.
+    is_repeated = (over != "year" and is_same_people(over)) or _is_counted_once(members, over)
+    for role in dict.fromkeys(role for extract in members for role in extract.scalars):
+        values = [extract.scalars[role] for extract in members if role in extract.scalars]
+        if role in SURVEYS or role in total.scalars:
+            continue
+        if role.startswith("year"):
+            total.scalars[role] = max(values) if role == "year_end" else min(values)
+        elif is_repeated and len(set(values)) == 1:
+            total.scalars[role] = values[0]
+        elif len(values) == len(members):
+            total.scalars[role] = sum(values)
+        else:
+            total.notes += unused(NOT_IN_ALL, [role])
+
+
+def _add_columns(total: Extract, members: list[Extract], over: str) -> None:
+    roles = list(dict.fromkeys(role for extract in members for role in extract.columns))
+    for role in roles:
+        is_in_all = all(role in extract.columns for extract in members)
+        if role == "deaths_bounds":
+            total.columns[role] = sum(map(_limits, members[1:]), _limits(members[0]))
+        elif is_summed(role) and is_in_all:
+            total.columns[role] = _added(role, members, over, total.notes)
+        elif role in ("deaths", "annual_deaths", *POPULATIONS):
+            raise InputError(f"{total.name}: {role} is blank for some {over}, so cannot be added.")
+        elif not is_in_all and role not in (*CHECKS, *HEALTH):
+            total.notes += unused(NOT_IN_ALL, [role])
+    having = ["prevalence" in extract.columns for extract in members]
+    if any(having) and not all(having) and not is_same_people(over):
+        said = "Not every {over} has a prevalence. That of the others was taken to hold for all."
+        total.notes.append(Doubt("partial_prevalence", said, over=over))
+    total.columns |= _prevalence(members)
+    left = [x for x in ("mx", "qx", "lx", "ax") if all(x in one.columns for one in members)]
+    for role in left:
+        if (values := _mean(role, total, members)) is not None:
+            total.columns[role] = values
+    left = [role for role in left if role not in total.columns]
+    has_deaths = total.columns.keys() & {"deaths", "annual_deaths"}
+    if not (has_deaths or "mx" in total.columns) and (
+        set(left) - {"ax"} or (total.groups and not total.columns)
+    ):
+        raise InputError(
+            f"{total.name} holds rates, which cannot be added over {over}. Choose one."
+        )
+    # A register's life table is made again from its counts.
+    if lived(total) is None or total.columns.keys() & set(FOLLOW_UP):
+        total.notes += unused(NO_WEIGHTS, left)
+
+
+def _mean(role: str, total: Extract, members: list[Extract]) -> Array | None:
+    """A life table's column for all together, if the counts beside it can weigh the parts."""
+    columns, whole = np.array([one.columns[role] for one in members]), lived(total)
+    has_deaths = "deaths" in total.columns
+    if role == "mx" and whole is not None and not has_deaths:
+        events = np.sum(columns * np.array([lived(one) for one in members]), axis=0)
+        return events / np.where(whole > 0, whole, 1)
+    if role == "lx" and has_deaths and whole is None:
+        return columns.sum(axis=0)  # the numbers alive in followed cohorts
+    if role == "ax" and has_deaths:
+        deaths = np.nan_to_num([one.columns["deaths"] for one in members])
+        return np.average(columns, axis=0, weights=deaths + 1e-9)
+    return None
+
+
+def _is_counted_once(members: list[Extract], over: str) -> bool:
+    """Deaths by cause each stand beside the whole population."""
+    is_shared = any(_same(role, members) for role in POPULATIONS)
+    return is_shared and over not in ("sex", "year") and not _same("deaths", members)
 
 
 def _names(members: dict[str, frozenset[str]]) -> dict[str, frozenset[str]]:
@@ -137,6 +204,8 @@ def _sum_of_others(extracts: dict[str, Extract]) -> str | None:
     role = next((role for role in COUNTS if role in first.columns), None)
     if role is None or len(extracts) < 3 or len(first.columns[role]) < 3:
         return None
+    if any(role not in extract.columns for extract in extracts.values()):
+        return None
     counts = np.nan_to_num([extract.columns[role] for extract in extracts.values()])
     largest = counts.sum(axis=1).argmax()
     whole = counts[largest]
@@ -160,9 +229,7 @@ def _added(role: str, extracts: list[Extract], over: str, notes: list[Remark]) -
         return np.average(columns, 0, [extract.scalars.get("years", 1) for extract in extracts])
     if over == "year" and role in ("population_start", "population_end"):
         return columns[0 if role == "population_start" else -1]
-    # Deaths by cause each stand beside the whole population.
-    shared = role in POPULATIONS and over not in ("sex", "year") and _same(role, extracts)
-    if shared and not _same("deaths", extracts):
+    if role in POPULATIONS and _same(role, extracts) and _is_counted_once(extracts, over):
         notes.append(
             Note(
                 "counted_once",
@@ -248,6 +315,10 @@ def add_years(extracts: dict[str, Extract], span: Span, table: Table) -> Extract
     if is_count(table):
         (extract,) = extracts.values()
         extract.scalars["years"] = span[1] - span[0] + 1
+        return extract
+    if table.figures.keys() <= set(SURVEYS):  # a survey need not have been made every year
+        extract = add(extracts, "year")
+        del extract.scalars["years"], extract.members["year"]
         return extract
     wanted = [str(year) for year in range(span[0], span[1] + 1)]
     absent = [year for year in wanted if year not in extracts]

@@ -6,12 +6,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayes_le.data.age_labels import Kind, parse_age
-from bayes_le.data.remarks import Doubt, Remark
 from bayes_le.data.validation import listed
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, group_numbers, is_constant
-from bayes_le.io.tidy.frame import UNNAMED
-from bayes_le.io.tidy.numbers import NUMBER_LIKE
 from bayes_le.io.tidy.table import Table
 
 _LAST_RESORT = ("sheet", "file")
@@ -24,7 +21,7 @@ class Naming(NamedTuple):
     match: list[str]
 
 
-def _count(columns: Sequence[Column], length: int) -> int:
+def count_distinct(columns: Sequence[Column], length: int) -> int:
     """How many different combinations the columns hold."""
     return int(group_numbers(columns, length).max(initial=-1)) + 1
 
@@ -40,7 +37,7 @@ def distinguishing(table: Table, given: Sequence[str]) -> list[str]:
     known = [key for key in (*given, *table.summed) if key in table.text]
 
     def count(keys: Sequence[str]) -> int:
-        return _count([age, *(table.text[key] for key in (*known, *keys))], length)
+        return count_distinct([age, *(table.text[key] for key in (*known, *keys))], length)
 
     # A name spans many ages. A figure such as ex changes from each to the next.
     ages = len(pd.unique(age.codes))
@@ -48,10 +45,11 @@ def distinguishing(table: Table, given: Sequence[str]) -> list[str]:
     for key, column in table.text.items():
         values = 0 if key in known or key in table.auxiliary else len(pd.unique(column.codes))
         if values > 1 and values * min(ages, 1.5) <= length:
-            spans[key] = _count([age, column], length) / values
+            spans[key] = count_distinct([age, column], length) / values
     least = min(ages, max(1.5, 0.15 * ages))
     candidates = [key for key, span in spans.items() if span >= least or key == "sex"]
-    candidates.sort(key=lambda key: (key in _LAST_RESORT, key not in ("sex", "year"), -spans[key]))
+    last = (*_LAST_RESORT, *table.stated.values())
+    candidates.sort(key=lambda key: (key in last, key not in ("sex", "year"), -spans[key]))
     chosen: list[str] = []
     best = count([])
     for key in candidates:
@@ -64,8 +62,7 @@ def distinguishing(table: Table, given: Sequence[str]) -> list[str]:
     twins = [
         key
         for key in candidates
-        if key not in _LAST_RESORT
-        and any(_are_twins(table.text[key], table.text[k]) for k in chosen)
+        if key not in last and any(_are_twins(table.text[key], table.text[k]) for k in chosen)
     ]
     return [key for key in table.text if key in chosen or key in twins]
 
@@ -75,46 +72,9 @@ def _are_twins(one: Column, other: Column) -> bool:
     if one is other:
         return True
     size = len(pd.unique(other.codes))
-    return len(pd.unique(one.codes)) >= 0.9 * size and size == _count([one, other], len(one))
-
-
-def unused_figures(tables: Sequence[Table], used: Sequence[str]) -> list[str]:
-    """A remark on columns of numbers that have no role and name nothing.
-
-    One that changes with age, such as `censored` or a misspelt `deaths`, may change the answer.
-    """
-    by_age, constant = [], []
-    for table in tables:
-        names = [table.text[key] for key in (*used, *table.summed) if key in table.text]
-        for key, column in table.text.items():
-            heading = table.headings[key]
-            if key in (*used, *table.summed, *table.auxiliary, "year", "sex") or not len(table):
-                continue
-            if heading in table.harmless or heading.startswith(UNNAMED) or key in ("n", "id"):
-                continue
-            numeric = column.matches(NUMBER_LIKE)
-            if numeric.sum() <= column.matches(r"[^-.:* ]").sum() / 2:
-                continue
-            if _count([*names, column], len(table)) == _count(names, len(table)):
-                constant.append(heading)
-            # A life table's other rates are no surprise, but a count is.
-            elif not (table.figures.keys() & {"mx", "qx", "lx"} and column.matches(r"\.\d").any()):
-                by_age.append(heading)
-    notes: list[Remark] = []
-    if constant:
-        notes.append(
-            f"These columns of numbers were not used (see --column): "
-            f"{listed(dict.fromkeys(constant))}."
-        )
-    if by_age:
-        notes.append(
-            Doubt(
-                f"These columns change with age and were not used: "
-                f"{listed(dict.fromkeys(by_age))}. If one bears on mortality, the result may be "
-                "wrong; --column gives it a role."
-            )
-        )
-    return notes
+    return len(pd.unique(one.codes)) >= 0.9 * size and size == count_distinct(
+        [one, other], len(one)
+    )
 
 
 def naming(tables: Sequence[Table], asked: Sequence[str]) -> Naming:
@@ -137,7 +97,7 @@ def naming(tables: Sequence[Table], asked: Sequence[str]) -> Naming:
         key
         for key in common
         if key not in match
-        and key not in tables[0].auxiliary
+        and key not in (*tables[0].auxiliary, *tables[0].stated.values())
         and any(is_constant(table.text[key]) for table in aged)
     ]
     for table in tables:

@@ -9,11 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age, span
-from bayes_le.data.remarks import Doubt
-from bayes_le.data.validation import listed
 from bayes_le.io.grid.cells import Column, Mask, Sheet, group_numbers
 from bayes_le.io.headings import is_age_heading, split_age
 from bayes_le.io.limits import check_limit
+from bayes_le.io.remarks import unused
 from bayes_le.io.tidy.frame import Frame, frame_of, lines_of
 from bayes_le.io.tidy.heading_rows import (
     has_figures,
@@ -151,13 +150,7 @@ def _brought_down(frame: Frame, groups: dict[str, dict[str, Column]]) -> Frame:
         for label in groups[heading]
         if not (age := parse_age(label)) or age.kind is not Kind.TOTAL
     ]:
-        frame.notes.append(
-            Doubt(
-                "unused",
-                "These columns fit no others, and were not used: {names}.",
-                names=listed(lone),
-            )
-        )
+        frame.notes += unused("These columns fit no others, and were not used: {names}.", lone)
     labels = list(dict.fromkeys(label for columns in full.values() for label in columns))
     filled = np.any(
         [c.matches(NUMBER_LIKE) for one in groups.values() for c in one.values()], axis=0

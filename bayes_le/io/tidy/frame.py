@@ -10,16 +10,13 @@ from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, Mask, Rows, Sheet
 from bayes_le.io.headings import Roles
 from bayes_le.io.limits import check_limit
+from bayes_le.io.tidy.numbers import NUMBER_LIKE
 
 UNNAMED = "column "
 
 
 class NoTable(InputError):
     """A sheet holds nothing by age. In a workbook that is no fault, if another sheet does."""
-
-
-class EmptySheet(NoTable):
-    """A sheet holds nothing at all."""
 
 
 @dataclass
@@ -89,6 +86,13 @@ def frame_of(sheet: Sheet, headings: Sequence[str], start: int, title: str) -> F
                 heading += " "
             columns[heading] = body
     return Frame(sheet.name, columns, sheet.lines[start:], None, title, sheet.tab, sheet.separator)
+
+
+def holds_figures(column: Column) -> bool:
+    """Whether most of the cells that say anything are numbers, with or without a per cent sign."""
+    column = column.compact()
+    silent = column.matches(r"(?i)^([-.:*…/? ]*|#?n[/.]?a\.?|nan|null|none)$")
+    return bool(column.sub(" ?[%‰]$", "").matches(NUMBER_LIKE).sum() > (~silent).sum() / 2)
 
 
 def lines_of(rows: Iterable[Sequence[str]]) -> str:

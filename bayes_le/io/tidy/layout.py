@@ -29,7 +29,6 @@ from bayes_le.io.tidy.age_labels import date_ranges
 from bayes_le.io.tidy.ages_across import labelled_across, numbered_across
 from bayes_le.io.tidy.frame import (
     UNNAMED,
-    EmptySheet,
     Frame,
     NoTable,
     frame_of,
@@ -56,7 +55,7 @@ def find_frames(sheet: Sheet, given: dict[str, str]) -> list[Frame]:
     """The tables in a sheet, side by side or one under another. `given` maps roles to headings."""
     head = sheet.head
     if not any(map(any, head)):
-        raise EmptySheet(f"{sheet.name} is empty.")
+        raise NoTable(f"{sheet.name} is empty.")
     wanted = compact(given.get("age", ""))
     if wanted and (found := _headed_ages(head, lambda cell: compact(cell[:200]) == wanted)):
         return _side_by_side(sheet, *found)

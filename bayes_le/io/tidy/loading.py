@@ -16,11 +16,13 @@ from bayes_le.io.descriptions import table_of_areas
 from bayes_le.io.grid.cells import Column, Sheet
 from bayes_le.io.headings import MEASURES, POPULATIONS, shown
 from bayes_le.io.options import Options
-from bayes_le.io.remarks import Question
-from bayes_le.io.tidy.frame import EmptySheet, NoTable
+from bayes_le.io.remarks import Question, unused
+from bayes_le.io.tidy.frame import NoTable
 from bayes_le.io.tidy.heading_rows import is_number
 from bayes_le.io.tidy.layout import find_frames
+from bayes_le.io.tidy.numbers import NUMBER_LIKE
 from bayes_le.io.tidy.reshaping import tidy_tables
+from bayes_le.io.tidy.surveys import date_surveys
 from bayes_le.io.tidy.table import Table, one_spelling_of_sexes, stack
 from bayes_le.io.tidy.years import dated_counts, one_count_note, split_counts
 
@@ -56,6 +58,8 @@ def load(books: Iterable[list[Sheet]], options: Options, notes: list[Remark]) ->
             f"{cohorts} is by birth cohort and {periods} is by calendar year, so they cannot be "
             "joined. Give period figures in both, or cohort figures in both."
         )
+    if options.sheet and "sheet" not in options.used_roles:
+        notes += unused("{names} was not used, since no file is a workbook.", ["--sheet"])
     if options.per and "per" not in options.used_roles and options.per != 1:
         raise InputError("--per applies to mx or qx, and there is neither. See --column.")
     if all(table.age is None for table in tables):
@@ -73,6 +77,8 @@ def load(books: Iterable[list[Sheet]], options: Options, notes: list[Remark]) ->
         _drop_blank_columns(table, tables, notes)
         one_spelling(table, notes)
     align(tables, notes)
+    for table in tables:
+        date_surveys(table, tables, options, notes)
     tables = [part for table in dated_counts(tables, options) for part in split_counts(table)]
     for table in tables:
         if table.moment and "population" in table.figures:
@@ -93,37 +99,43 @@ def _refuse_period_deaths(tables: list[Table], options: Options) -> None:
 
 def _load(book: list[Sheet], options: Options, notes: list[Remark]) -> list[Table]:
     found: list[tuple[str, Table]] = []
-    refused: list[tuple[str, InputError]] = []
+    refused: list[InputError] = []
+    skipped: list[str] = []
     while book:
         sheet = _relabelled(book.pop(0), options)
+        options.used_roles |= {"sheet"} if sheet.tab else set()
         try:
             agency = agency_frame(sheet)
             frames = [agency] if agency else find_frames(sheet, dict(options.columns))
         except NoTable as error:
-            frames, refused = [], [*refused, (sheet.tab, error)]
+            frames, refused = [], [*refused, error]
+            skipped += [sheet.tab] * _has_figures(sheet)
         for frame in frames:
             try:
                 found += [(sheet.tab, table) for table in tidy_tables(frame, options)]
                 notes += frame.notes
             except (NoTable, Question) as error:
-                refused.append((shown(frame.caption) or sheet.tab, error))
+                refused.append(error)
+                skipped.append(shown(frame.caption) or sheet.tab or f"one in {sheet.name}")
     if not found:
-        errors = [error for _, error in refused] or [InputError("There is no sheet.")]
+        errors = refused or [InputError("There is no sheet.")]
         raise max(errors, key=lambda error: (isinstance(error, Question), len(str(error))))
-    if asked := next((error for _, error in refused if isinstance(error, Question)), None):
+    if asked := next((error for error in refused if isinstance(error, Question)), None):
         notes.append(
-            Doubt("unused", "A table by age was not read. {question}", question=str(asked))
+            Doubt("table_not_read", "A table by age was not read. {question}", question=str(asked))
         )
-    if skipped := [name for name, error in refused if name and not isinstance(error, EmptySheet)]:
-        notes.append(
-            Note(
-                "sheets_not_read",
-                "These sheets or tables were not read; --sheet says why: {names}.",
-                names=listed(skipped),
-            )
-        )
+    notes += unused("These sheets or tables were not read; --sheet says why: {names}.", skipped)
     _name_sheets(found)
     return [table for _, table in found]
+
+
+def _has_figures(sheet: Sheet) -> bool:
+    """Whether a sheet has a table of numbers, and not only notes or a list of contents."""
+    numbers = [
+        column.matches(NUMBER_LIKE) & ~column.matches(r"^\d\d?$") for column in sheet.columns
+    ]
+    worded = [column.matches(r"\S+ \S+ \S+ \S+ \S+") for column in sheet.columns]
+    return bool(np.sum(numbers) > np.sum(worded))
 
 
 def _relabelled(sheet: Sheet, options: Options) -> Sheet:

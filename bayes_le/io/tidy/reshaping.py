@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age
+from bayes_le.data.frames import BOUNDS, STATED
 from bayes_le.data.remarks import Note, Remark
-from bayes_le.data.validation import COUNTS, listed
-from bayes_le.data.vocabulary import column_id, compact, meanings, mentions, sex_named
+from bayes_le.data.validation import COUNTS, SURVEY_DATES, SURVEYED, listed
+from bayes_le.data.vocabulary import column_id, compact, meanings, mentions, sex_named, terms
 from bayes_le.io.dates import in_years, is_period
 from bayes_le.io.grid.cells import Column, is_constant
 from bayes_le.io.grid.workbooks import as_typed
@@ -29,13 +30,14 @@ from bayes_le.io.headings import (
 )
 from bayes_le.io.limits import check_limit
 from bayes_le.io.options import Options
-from bayes_le.io.remarks import Question
+from bayes_le.io.remarks import Question, unused
 from bayes_le.io.tidy.age_labels import infer_labels
 from bayes_le.io.tidy.checks import check_columns, check_sexes
 from bayes_le.io.tidy.frame import UNNAMED, Frame, NoTable
 from bayes_le.io.tidy.numbers import Numbers, read_numbers
 from bayes_le.io.tidy.roles import COUNTED, assign_roles
 from bayes_le.io.tidy.rows import trim
+from bayes_le.io.tidy.surveys import SURVEYS, survey_dates
 from bayes_le.io.tidy.table import Table
 
 _ACROSS = {"year": "year", "sex": "sex", "rest": "group"}
@@ -101,19 +103,30 @@ def _relabel(frame: Frame, options: Options) -> None:
 
 
 def _table(frame: Frame, roles: Roles, options: Options) -> Table:
-    for name in [name for name, h in roles.items() if h.role in options.facts]:
-        del roles[name], frame.columns[name]
+    _give_way_to_options(frame, roles, options)
     numbers = _numbers(frame, roles, options)
     _infer_ages(frame, roles, numbers)
     check_columns(frame, roles, numbers, options)
+    roles = _surveys_per_thousand(roles, numbers)
     for name, heading in roles.items():
         numbers[name].values[:] *= _scale(frame, name, heading, options)
     blocks = _blocks(frame, roles)
     frame.notes += _sources(frame, blocks)
+    placed = {name for block in blocks.values() for name in block.values()}
+    unplaced = [
+        n for n, h in _one_symbol_each(roles).items() if n not in placed and h.role in FIGURES
+    ]
+    said = "These columns were not used, since they do not say which sex they are for: {names}."
+    frame.notes += unused(said, map(shown, unplaced))
     length = len(frame.lines)
     check_limit(frame.name, "values", length * len(blocks))
     rows = np.tile(np.arange(length), len(blocks)) if len(blocks) > 1 else slice(None)
     text, headings = _text(frame, roles, options)
+    stated = {
+        name: key
+        for key, name in headings.items()
+        if name in STATED and text[key].matches(f"^({STATED[name]}|)$").all()
+    }
     table = Table(
         name=frame.name,
         lines=frame.lines[rows],
@@ -133,6 +146,7 @@ def _table(frame: Frame, roles: Roles, options: Options) -> Table:
             or re.fullmatch(r"obs.*|unnamed\d+", key)
         ),
         harmless=frozenset(map(shown, (*frame.harmless, *frame.added))),
+        stated=stated,
         by_cohort=frame.by_cohort,
         unit=_unit(frame),
         moment=_moment(frame, roles),
@@ -159,8 +173,33 @@ def _table(frame: Frame, roles: Roles, options: Options) -> Table:
     return table
 
 
+def _give_way_to_options(frame: Frame, roles: Roles, options: Options) -> None:
+    for name in [name for name, h in roles.items() if h.role in options.facts]:
+        role, column = str(roles.pop(name).role), frame.columns.pop(name)
+        values = read_numbers(name, frame.lines, {name: (role, column)}, "point", None)[name].values
+        if name not in frame.added and (abs(values - options.facts[role]) > 1e-9).any():
+            said = "The column {names} was not used, since an option takes its place."
+            frame.notes += unused(said, [shown(name)])
+
+
+def _surveys_per_thousand(roles: Roles, numbers: dict[str, Numbers]) -> Roles:
+    """A mortality rate above 1 is per 1,000 by convention, and an error has its figure's unit."""
+    scales = {}
+    for name, heading in roles.items():
+        if heading.role in SURVEYED[::2]:
+            is_rate = mentions(name, "rate") or "mr" in terms(name)
+            is_large = heading.scale == 1 and is_rate and (numbers[name].values >= 1).any()
+            scale = 0.001 if is_large else heading.scale
+            scales |= {heading.role: scale, f"{heading.role}_se": scale}
+    return {
+        name: h._replace(scale=scales[h.role]) if h.role in scales and h.scale == 1 else h
+        for name, h in roles.items()
+    }
+
+
 def _numbers(frame: Frame, roles: Roles, options: Options) -> dict[str, Numbers]:
     columns = {name: (str(heading.role), frame.columns[name]) for name, heading in roles.items()}
+    dates = {n: survey_dates(columns.pop(n)[1]) for n, h in roles.items() if h.role in SURVEY_DATES}
     for name, (role, column) in columns.items():
         if role in ("year_start", "year_end"):
             columns[name] = role, column.compact().map(in_years)
@@ -177,7 +216,7 @@ def _numbers(frame: Frame, roles: Roles, options: Options) -> dict[str, Numbers]
             )
         )
     decimal = options.decimal or frame.decimal
-    return read_numbers(
+    return dates | read_numbers(
         frame.name, frame.lines, columns, decimal, absent, frame.separator, frame.notes
     )
 
@@ -211,10 +250,9 @@ def _scale(frame: Frame, name: str, heading: Heading, options: Options) -> float
                 )
             )
         return scale
-    if heading.role == "prevalence" and heading.scale < 1:
-        frame.notes.append(
-            Note("divided", "prevalence was divided by {per:,.0f}.", per=1 / heading.scale)
-        )
+    if heading.role in ("prevalence", *SURVEYED) and heading.scale < 1:
+        said = "{role} was divided by {per:,.0f}."
+        frame.notes.append(Note("divided", said, role=heading.role, per=1 / heading.scale))
         return heading.scale
     scale = max(heading.scale, frame.scale) if heading.role in COUNTED else 1
     if scale != 1:
@@ -275,6 +313,8 @@ def _blocks(frame: Frame, roles: Roles) -> dict[tuple[str, ...], dict[str, str]]
     if len(blocks) > 1:
         # One figure for births cannot be that of each sex, but one length is every period's.
         lengths = {role: name for role, name in shared.items() if role.startswith("year")}
+        if all(label[1] not in ("", "total") for label in blocks):
+            lengths |= {role: name for role, name in shared.items() if role in SURVEYS}
         return {
             label: (shared if label[1] in ("", "total") else lengths) | block
             for label, block in blocks.items()
@@ -320,6 +360,10 @@ def _figures(
             most = [blank if one is None or one.at_most is None else one.at_most for one in found]
             figures["_at_most"] = np.concatenate(most)
             figures["_at_least"] = figures["_at_most"] * 0 + frame.least_hidden
+    if figures.keys() & set(BOUNDS):
+        least, most = (figures.pop(role, np.tile(blank, len(blocks))) for role in BOUNDS)
+        figures["_at_least"] = np.where(np.isnan(least), most * 0, least)
+        figures["_at_most"] = np.where(np.isnan(most), least + np.inf, most)
     return figures
 
 

@@ -3,13 +3,14 @@
 import re
 from pathlib import PurePath
 
+import numpy as np
+
 from bayes_le.data.remarks import Doubt
 from bayes_le.data.validation import COUNTS
 from bayes_le.data.vocabulary import mentions, sexes_by_initial, terms
 from bayes_le.errors import InputError
 from bayes_le.io.headings import (
     CHECKS,
-    DERIVED,
     FIGURES,
     MEASURES,
     POPULATIONS,
@@ -17,6 +18,7 @@ from bayes_le.io.headings import (
     Heading,
     Roles,
     is_called,
+    is_written,
     parse_heading,
     roles_in,
     scale_in,
@@ -46,9 +48,9 @@ def assign_roles(frame: Frame, options: Options) -> tuple[Frame, Roles]:
         for name, heading in parsed.items()
         if name not in given and not any(is_called(name, other) for other in naming)
     }
-    known = {n for n, h in free.items() if h.role in (*taken, *CHECKS, *_LIFE_TABLE, DERIVED)}
-    frame.harmless |= known | {
-        name for name in free if mentions(name, "age") and not free[name].role
+    frame.harmless |= {name for name, heading in free.items() if heading.role in taken}
+    written = {
+        name: free.pop(name) for name, h in parsed.items() if is_written(h.role) and name in free
     }
     roles = {n: h for n, h in free.items() if h.role in (*FIGURES, *CHECKS) and h.role not in taken}
     roles = {n: h for n, h in roles.items() if not (h.role == "years" and _are_dates(frame, n))}
@@ -60,10 +62,13 @@ def assign_roles(frame: Frame, options: Options) -> tuple[Frame, Roles]:
     roles = _numbers_at_risk(roles, free)
     if not any(heading.role in ("deaths", "mx", "qx", "lx") for heading in roles.values()):
         # With no deaths to check, a rate may be the file's only word on mortality.
-        rates = {name for name, heading in roles.items() if heading.role == "_rate"}
-        frame.harmless -= rates
-        roles = {name: heading for name, heading in roles.items() if name not in rates}
-    return frame, roles
+        roles = {name: heading for name, heading in roles.items() if heading.role != "_rate"}
+    for heading in list(roles.values()) if frame.age else ():
+        date = f"{heading.role}_date"
+        if heading.year and date in FIGURES and date not in (h.role for h in roles.values()):
+            frame.add(date, heading.year)  # as in `U5MR 2015`
+            roles[date] = Heading(date)
+    return frame, roles | written
 
 
 def _with_initials(parsed: Roles) -> Roles:
@@ -113,8 +118,8 @@ def _by_age_after_all(frame: Frame, roles: Roles, given: Roles) -> Roles:
     for name, heading in roles.items():
         role = _BY_AGE_IF_VARYING.get(heading.role or "")
         if role and name not in given:
-            ages = len(frame.columns[frame.age].distinct())
-            varies = len(frame.columns[name].distinct()) > 2 + len(frame.lines) / ages
+            populations = np.bincount(frame.columns[frame.age].codes).max()
+            varies = len(frame.columns[name].distinct()) > 2 + populations
             others = [other for other in roles.values() if other.role == role]
             sexes = any(other.sex for other in others)
             if (varies and not others) or sexes:
@@ -136,6 +141,12 @@ def _without_flags(frame: Frame, roles: Roles) -> Roles:
         for n in worded
         if roles[n][:3] in figured or not roles[n].exact or roles[n].role in CHECKS
     }
+    if any(role in POPULATIONS for role, _, _ in figured):  # a `population` may be a name
+        flags |= {
+            n
+            for n in worded
+            if roles[n].role == "population" and frame.columns[n].matches(".").all()
+        }
     frame.auxiliary |= {name for name in flags if roles[name][:3] in figured}
     return {name: heading for name, heading in roles.items() if name not in flags}
 

@@ -29,6 +29,7 @@ class Table:
     faults: dict[str, Column]  # what is wrong on each row, for the roles that have a fault
     auxiliary: frozenset[str] = frozenset()
     harmless: frozenset[str] = frozenset()  # headings that it is safe to leave unused
+    stated: dict[str, str] = field(default_factory=dict)  # the id of each of `frames.STATED`
     unit: str | None = None
     moment: str = ""
     annual: bool = False
@@ -114,6 +115,7 @@ def _stacked(tables: list[Table]) -> Table:
         origin=Column.concat([table.origin for table in tables]),
         faults=texts([table.faults for table in tables]),
         harmless=frozenset().union(*(table.harmless for table in tables)),
+        stated={name: key for table in tables for name, key in table.stated.items()},
         auxiliary=frozenset().union(*(table.auxiliary for table in tables)),
     )
     sexes = [sex_in(PurePath(table.name).name) or "" for table in tables]

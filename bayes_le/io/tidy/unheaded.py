@@ -26,7 +26,7 @@ from bayes_le.io.headings import (
     shown,
 )
 from bayes_le.io.options import Options
-from bayes_le.io.remarks import Question
+from bayes_le.io.remarks import Question, unused
 from bayes_le.io.tidy.frame import Frame, NoTable
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
 from bayes_le.io.tidy.shapes import likely_roles, profile
@@ -82,13 +82,7 @@ def one_each(frame: Frame, roles: Roles) -> Roles:
         whole = {name: heading for name, heading in alike.items() if not heading.rest} or alike
         if others := [shown(name) for name in alike if name not in whole]:
             frame.auxiliary |= alike.keys() - whole.keys()
-            frame.notes.append(
-                Note(
-                    "columns_passed_over",
-                    "These columns were passed over (see --column): {names}.",
-                    names=listed(others),
-                )
-            )
+            frame.notes += unused("These columns were passed over (see --column): {names}.", others)
         chosen |= whole
     return {name: chosen[name] for name in roles if name in chosen}
 
@@ -264,13 +258,13 @@ def _split_by_measure(frame: Frame, name: str) -> bool:
     named = one_each(replace(frame, notes=[], auxiliary=set()), named)
     if any(h.sex in ("female", "male") for h in named.values()):
         named = {text: h._replace(sex=h.sex or "total") for text, h in named.items()}
-    if unused := [text for text in said if text not in named]:
+    if others := [text for text in said if text not in named]:
         frame.notes.append(
             Note(
                 "rows_not_used",
                 "Rows whose {heading} is {names} were not used.",
                 heading=shown(name),
-                names=listed(unused),
+                names=listed(others),
             )
         )
     frame.columns[name] = column = column.filled_down()

@@ -1,0 +1,88 @@
+"""When the surveys of child and adult mortality in a table held."""
+
+import re
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from bayes_le.data.period import parse_period
+from bayes_le.data.remarks import Note, Remark
+from bayes_le.data.validation import SURVEY_DATES, SURVEYED
+from bayes_le.data.vocabulary import column_id, compact, meanings
+from bayes_le.errors import InputError
+from bayes_le.io.dates import in_years, parse_span
+from bayes_le.io.grid.cells import Column, group_numbers
+from bayes_le.io.options import Options
+from bayes_le.io.tidy.numbers import Numbers
+from bayes_le.io.tidy.table import Table, canonical
+
+SURVEYS = (*SURVEYED, *SURVEY_DATES)
+NO_DATE = "it must be a date such as 2003.5, or a span such as 2000-2004"
+
+
+def survey_dates(column: Column) -> Numbers:
+    """Dates in decimal years. A year or a span of years stands for its middle."""
+    column = column.compact()
+    values = np.array([_in_years(text) for text in column.texts])
+    faults = column.recode(
+        [
+            f"is {text[:40]!r}; {NO_DATE}" if np.isnan(value) and re.search(r"\d", text) else ""
+            for text, value in zip(column.texts, values, strict=True)
+        ]
+    )
+    return Numbers(values[column.codes], faults if faults.matches(".").any() else None, None)
+
+
+def _in_years(cell: str) -> float:
+    if re.fullmatch(r"\d{4}\.\d+", text := in_years(cell).replace(",", ".")):
+        return float(text)
+    return period.middle if (period := parse_period(text)) else np.nan
+
+
+def date_surveys(
+    table: Table, tables: Sequence[Table], options: Options, notes: list[Remark]
+) -> None:
+    """Date a table's surveys by its column of dates, which then need not match the deaths'."""
+    undated = [x for x in SURVEYED[::2] if x in table.figures and f"{x}_date" not in table.figures]
+    own = [k for k, name in table.headings.items() if compact(name) in meanings("survey_date")]
+    years = [key for key in table.text if key.strip() == "year" and table.age is None]
+    years.sort(key=lambda key: "date" not in table.headings[key].casefold())
+    if not undated or not (key := next(iter(own + years), None)):
+        return
+    dates = survey_dates(table.text[key])
+    if dates.faults:
+        if not own:
+            return
+        row = dates.faults.matches(".").argmax()
+        raise InputError(f"{table.place(row)}: {table.headings[key]} {dates.faults.at(row)}.")
+    for name in undated:
+        table.figures[f"{name}_date"] = np.where(
+            np.isnan(table.figures[name]), np.nan, dates.values
+        )
+    if key == "year" and not own and _pairs(table, [t for t in tables if t.age], options):
+        return
+    said = "The column {heading!r} in {file} was taken to date the surveys."
+    notes.append(Note("survey_date", said, heading=table.headings[key], file=table.name))
+    # It stays among the columns of text, so that --where can choose one survey of several.
+    heading = table.headings.pop(key)
+    table.text["surveydate"] = table.text.pop(key)
+    table.headings["surveydate"] = heading if own else "survey_date"
+    table.harmless |= {table.headings["surveydate"]}
+
+
+def _pairs(table: Table, aged: Sequence[Table], options: Options) -> bool:
+    """Whether a table's years are there to match its rows to those of the tables by age."""
+    theirs = {
+        canonical("year", x) for t in aged if "year" in t.text for x in t.text["year"].distinct()
+    }
+    wanted = [x for name, xs in options.where.items() if column_id(name) == "year" for x in xs]
+    if (wanted and not theirs) or (theirs and table.figures.keys() - set(SURVEYS)):
+        return True
+    if len(wanted) == 1 and wanted[0][:1].isdecimal() and "," not in wanted[0]:
+        first, last = parse_span(wanted[0]) or (1, 0)
+        theirs &= {*wanted, *map(str, range(first, last + 1))}
+    mine = {canonical("year", text) for text in table.text["year"].distinct()}
+    shared = {key for key, t in product(table.text, aged) if key in t.text} - {"year"}
+    places = group_numbers([table.text[key] for key in shared], len(table)).max() + 1
+    return mine <= theirs or (places < len(table) and bool(mine & theirs))
