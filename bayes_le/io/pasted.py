@@ -13,6 +13,7 @@ from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column
 from bayes_le.io.limits import check_limit
 from bayes_le.io.tidy.numbers import read_numbers
+from bayes_le.io.unused import unused_options
 
 
 def pasted_population(
@@ -34,10 +35,13 @@ def pasted_population(
     (form,) = forms
     if "per" in given and form not in ("mx", "qx"):
         raise InputError("--per goes with --mx or --qx.")
+    idle = ["encoding", "sheet", "unknown_ages", "absent"]
+    idle += [] if form in lists and isinstance(given[form], str) else ["decimal"]
+    unused = {"warnings": unused_options(given, *idle)}
     if form == "population":
-        return _totals(given[form], given.get("infants"))
+        return _totals(given[form], given.get("infants")) | unused
     shape = given.get("first_age"), given.get("age_width")
-    return _pasted(form, given[form], *shape, decimal, given.get("per"))
+    return _pasted(form, given[form], *shape, decimal, given.get("per")) | unused
 
 
 def _totals(population: float, infants: float | None) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from bayes_le.io.grid.text import text_sheet
 from bayes_le.io.grid.workbooks import frame_sheet, parquet_sheet, workbook_sheets
 from bayes_le.io.limits import check_limit
 from bayes_le.io.options import Options
+from bayes_le.io.unused import unused_options
 
 _NOT_TABLES = {
     b"%PDF": "a PDF",
@@ -57,6 +58,7 @@ def sheets(source: Any, options: Options, notes: list[Remark]) -> list[Sheet]:
         except ValueError as error:
             raise InputError(f"The columns do not make a table: {error}.") from None
     if isinstance(source, pd.DataFrame):
+        notes += _unused(options, "sheet", "encoding")
         return [frame_sheet("the table", source)]
     is_path = isinstance(source, str | os.PathLike)
     if not (is_path or hasattr(source, "read")):
@@ -137,8 +139,10 @@ def _unpacked(name: str, file: IO[bytes], stack: ExitStack) -> IO[bytes]:
 def _sheets(name: str, file: IO[bytes], options: Options, notes: list[Remark]) -> Iterator[Sheet]:
     start = _magic(file)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        notes += _unused(options, "encoding")
         yield from workbook_sheets(name, file, options.sheet)
     elif start.startswith(b"PAR1"):
+        notes += _unused(options, "sheet", "encoding")
         yield parquet_sheet(name, file)
     else:
         for magic, kind in _NOT_TABLES.items():
@@ -146,4 +150,10 @@ def _sheets(name: str, file: IO[bytes], options: Options, notes: list[Remark]) -
                 raise InputError(
                     f"{name} is {kind}, which is not read. Give CSV or xlsx, plain or zipped."
                 )
+        notes += _unused(options, "sheet")
         yield text_sheet(name, file, options.encoding, notes)
+
+
+def _unused(options: Options, *names: str) -> list[Remark]:
+    """Where there are several sources, another may have a use for them."""
+    return unused_options(vars(options), *names) if options.alone else []

@@ -194,7 +194,7 @@ class _CohortProgram(StudyProgram):
     def _design(self) -> list[Remark]:
         fates = self.fates
         if fates.is_whole:
-            said = [
+            said: list[Remark] = [
                 Note(
                     "whole_cohort",
                     "The deaths are those of one cohort of {size} individuals, each counted once, "
