@@ -69,22 +69,44 @@ def table_of_areas(
         return None
     if {parse_heading(name).role for name in found.columns} & (set(MEASURES) - set(POPULATIONS)):
         return None
-    for table in tables:
-        for key, column in table.text.items():
-            names = set(_texts(column))
-            is_area = key not in ("sex", "year") and 1 < len(names) < len(column)
-            if is_area and (found.find(table.headings[key]) or found.holding(names)):
-                notes.append(
-                    Note(
-                        "table_of_areas",
-                        "{file} has no ages, and was taken to describe each {heading}. Only the "
-                        "columns that an option names are used.",
-                        file=found.name,
-                        heading=table.headings[key],
-                    )
-                )
-                return found
+    areas = [
+        (table.headings[key], names)
+        for table in tables
+        for key, column in table.text.items()
+        if key not in ("sex", "year") and 1 < len(names := set(_texts(column))) < len(column)
+    ]
+    found, respelt = _in_the_case_of(found, set().union(*(names for _, names in areas)))
+    for heading, names in areas:
+        if found.find(heading) or found.holding(names):
+            said = (
+                "{file} has no ages, and was taken to describe each {heading}. Only the columns "
+                "that an option names are used."
+            )
+            notes.append(Note("table_of_areas", said, file=found.name, heading=heading))
+            if respelt:
+                said = "Names in {file} were matched whatever their case: {changes}."
+                changes = listed((f"{old!r} to {new!r}" for old, new in respelt.items()), 3)
+                notes.append(Note("case_ignored", said, file=found.name, changes=changes))
+            return found
     return None
+
+
+def _in_the_case_of(table: Description, names: set[str]) -> tuple[Description, dict[str, str]]:
+    """The table with these names in place of any that differ only in case, and the changes."""
+    alike = defaultdict(list)
+    for name in names:
+        alike[name.casefold()].append(name)
+    columns, changes = {}, dict[str, str]()
+    for heading, column in table.columns.items():
+        own = set(_texts(column))
+        respelt = {
+            text: same[0]
+            for text in column.distinct()
+            if len(same := alike[canonical("", text).casefold()]) == 1 and same[0] not in own
+        }
+        columns[heading] = column.renamed(respelt)
+        changes |= respelt
+    return Description(table.name, columns), changes
 
 
 def described(populations: Populations, heading: str, area: Sequence[int]) -> dict[Key, list[str]]:

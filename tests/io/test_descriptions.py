@@ -34,3 +34,17 @@ def test_describing_numbers_may_be_negative_and_have_either_decimal_mark():
     np.testing.assert_equal(signed_numbers("x", ["-1.5", "17.643", "a"]), [-1.5, 17.643, np.nan])
     np.testing.assert_equal(signed_numbers("x", ["−1,5", "17,643", ""]), [-1.5, 17.643, np.nan])
     np.testing.assert_equal(signed_numbers("x", ["21,500", "900"]), [21500, 900])
+
+
+@pytest.mark.parametrize("heading", ["area", "name"])
+def test_areas_are_matched_whatever_their_case(heading):
+    data = ble.read(
+        COUNTS, pd.DataFrame({heading: AREAS.area.str.upper(), "poverty": AREAS.poverty})
+    )
+    assert described(data, "poverty", [0]) == POVERTY
+    assert "'OAK' to 'Oak'" in data.notes[1]
+
+
+def test_an_exact_name_comes_before_one_in_another_case():
+    data = ble.read(COUNTS, AREAS.replace({"Yew": "OAK"}))
+    assert described(data, "poverty", [0]) == POVERTY
