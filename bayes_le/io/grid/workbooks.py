@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from bayes_le.data.validation import listed
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, Sheet, cleaned, sheet_from_rows
+from bayes_le.io.grid.percentages import SHEET_XML, with_percent_signs
 from bayes_le.io.limits import check_limit
 
 # A true number 1.234 is written 1.234e0, so that nobody asks whether its point marks thousands.
@@ -42,6 +43,7 @@ def workbook_sheets(name: str, file: IO[bytes], wanted: str | None) -> Iterator[
 
     if file.read(2) == b"PK":
         _check_unpacked(name, file)
+        file = with_percent_signs(file)
     file.seek(0)
     try:
         book = CalamineWorkbook.from_filelike(file)
@@ -72,7 +74,7 @@ def _check_unpacked(name: str, file: IO[bytes]) -> None:
         check_limit(f"{name}, unpacked,", "bytes of workbook", sum(m.file_size for m in members))
         empty = 0
         for member in members:
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename):
+            if re.fullmatch(SHEET_XML, member.filename):
                 cells, filled, last = _extent(archive.read(member))
                 # A sparse table is not what this guards against.
                 empty += max(cells - 10 * filled, 0)

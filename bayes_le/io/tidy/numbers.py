@@ -8,14 +8,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_le.data.remarks import Note, Remark
+from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import SURVEYED, Array
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, Mask, Rows, matching
-from bayes_le.io.headings import MEASURES
+from bayes_le.io.headings import FIGURES, MEASURES
 
 _FLAG = r"(?: ?(?:\*+|[¹²³†]|\([a-z]\)|\[[a-z]\])| [bepr])"
-NUMBER_LIKE = rf"^[-+−]?[.,]?[\d０-９][\d０-９.,'’ \x{{2009}}\x{{202f}}]*([eE][-+]?\d+|{_FLAG})?$"
+NUMBER_LIKE = rf"^[-+−]?[.,]?[\d０-９][\d０-９.,'’ \x{{2009}}\x{{202f}}]*([eE][-+]?\d+|%|{_FLAG})?$"
+_PERCENTAGE = re.compile(r"(\d{1,9}(?:[.,]\d*)?|[.,]\d+)\s?%")
+_NEVER_SHARES = set(FIGURES) - {"mx", "qx", "lx", "dx", "prevalence", *SURVEYED}
 _SPACE = r"['’ \x{a0}\x{2009}\x{202f}]"
 _FORM = (
     r"^[-+]?((\d+|[1-9]\d{0,2}(G\d{3})+|[1-9]\d?(G\d\d)+G\d{3})(D\d*)?|D\d+)([eE][-+]?\d{1,3})?$"
@@ -34,6 +36,11 @@ class Numbers(NamedTuple):
     values: Array
     faults: Column | None
     at_most: Array | None
+    is_percentage: Mask  # the cell has a sign %, and its value is already the share
+
+    def scaled(self, scale: float) -> Array:
+        """The values in the unit that a heading gives, which a cell's own sign % overrides."""
+        return np.where(self.is_percentage, self.values, self.values * scale)
 
 
 class _Parsed(NamedTuple):
@@ -87,7 +94,24 @@ def read_numbers(
                 _refuse_ambiguous(name, lines, role, one)
             mark = "point"
         numbers[heading] = _numbers(role, one, mark, absent)
+        if notes is not None and role not in _NEVER_SHARES and not role.startswith("_"):
+            notes += _about_percentages(heading, role, numbers[heading])
     return numbers
+
+
+def _about_percentages(heading: str, role: str, numbers: Numbers) -> list[Remark]:
+    bare = numbers.values[~numbers.is_percentage & (numbers.values > 0)]
+    if numbers.is_percentage.any() and (bare != 1).any():
+        said = "Only some figures under {heading!r} have a sign %. Check the unit of the others."
+        return [Doubt("mixed_percentages", said, heading=heading)]
+    # Where the format of the cells is lost, as in a DataFrame, only their size is left to tell.
+    if role == "prevalence" and "%" in heading and len(bare) and bare.max() <= 1:
+        said = (
+            "No figure under {heading!r} is above 1, and they were read as percentages. If they "
+            "are shares already, take % out of the heading."
+        )
+        return [Doubt("small_percentages", said, heading=heading)]
+    return []
 
 
 def _parse(column: Column) -> _Parsed:
@@ -145,12 +169,15 @@ def _numbers(role: str, parsed: _Parsed, mark: str, absent: str | None) -> Numbe
     negative = (values < 0) & (role not in ("net_migration", "prevalence"))
     impossible = negative | (np.abs(values) >= 1e18)
     odd = np.flatnonzero(~valid | impossible)
+    is_percentage = np.zeros(len(values), bool)
     faults, fault_codes = [""], np.zeros(len(values), np.int32)
     for code, text in zip(odd, parsed.column.values.take(odd).to_pylist(), strict=True):
         word, allowed = text.casefold(), ""
         values[code] = np.nan
         if impossible[code]:
             allowed = "it must be zero or more" if negative[code] else "it must be below 1e18"
+        elif role not in _NEVER_SHARES and (share := _PERCENTAGE.fullmatch(word)):
+            values[code], is_percentage[code] = float(f"{share[1].replace(',', '.')}e-2"), True
         elif re.fullmatch("[-–—−]+", word):
             if role in MEASURES and absent == "zero":
                 values[code] = 0
@@ -162,7 +189,7 @@ def _numbers(role: str, parsed: _Parsed, mark: str, absent: str | None) -> Numbe
             values[code] = 0
         elif not _MISSING.fullmatch(word):
             other = any(mask[code] for mask in parsed.valid.values())
-            allowed = "it must be a number"
+            allowed = "it must be a number" + ", not a percentage" * word.endswith("%")
             allowed += f" with a decimal {mark}, like the others (see --decimal)" if other else ""
         if allowed:
             fault_codes[code] = len(faults)
@@ -171,4 +198,5 @@ def _numbers(role: str, parsed: _Parsed, mark: str, absent: str | None) -> Numbe
         values[codes],
         Column(fault_codes[codes], pa.array(faults)) if len(faults) > 1 else None,
         None if np.isnan(at_most).all() else at_most[codes],
+        is_percentage[codes],
     )
