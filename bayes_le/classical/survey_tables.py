@@ -197,7 +197,7 @@ def _numbers(
                 f"{frame.name}, row {frame.lines[row]}: {heading} {read.faults.at(row)}."
             )
         percent = "%" in heading or {"percent", "pct"} & set(_words(heading))
-        found[roles[heading]] = read.values / (100 if percent else 1)
+        found[roles[heading]] = read.scaled(0.01 if percent else 1)
     return found
 
 

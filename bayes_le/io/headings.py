@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from bayes_le.data.age_labels import parse_age
-from bayes_le.data.validation import BY_AGE, COUNTS, HEALTH, SCALARS
+from bayes_le.data.validation import BY_AGE, COUNTS, HEALTH, SCALARS, SURVEYED
 from bayes_le.data.vocabulary import SEXES, any_of, compact, meanings, plain, scan, terms
 from bayes_le.io.dates import Date, find_date, find_period
 
@@ -166,7 +166,7 @@ def _one_role(named: set[str]) -> str | None:
 
 def _per_head(role: str | None, scale: float) -> str:
     """The role of a column that is per 1,000, or in per cent."""
-    if role in ("mx", "qx", "lx", "dx", "_rate", "prevalence"):
+    if role in ("mx", "qx", "lx", "dx", "_rate", "prevalence", *SURVEYED):
         return str(role)
     return "_rate" if role in (None, "deaths") and scale < 0.01 else DERIVED
 

@@ -9,7 +9,7 @@ from bayes_le.io.headings import MEASURES, parse_heading, scale_in
 
 Cells = list[list[str]]
 
-_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' \u202f]*([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' \u202f]*([eE][-+]?\d+|%)?")
 _MOST_ROWS = 10
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age
-from bayes_le.data.validation import COUNTS, listed
+from bayes_le.data.validation import COUNTS, SURVEYED, listed
 from bayes_le.data.vocabulary import column_id, compact, meanings, mentions, sex_named
 from bayes_le.io.dates import in_years, is_period
 from bayes_le.io.grid.cells import Column, is_constant
@@ -106,7 +106,7 @@ def _table(frame: Frame, roles: Roles, options: Options) -> Table:
     _infer_ages(frame, roles, numbers)
     check_columns(frame, roles, numbers, options)
     for name, heading in roles.items():
-        numbers[name].values[:] *= _scale(frame, name, heading, options)
+        numbers[name].values[:] = numbers[name].scaled(_scale(frame, name, heading, options))
     blocks = _blocks(frame, roles)
     frame.notes += _sources(frame, blocks)
     length = len(frame.lines)
@@ -187,8 +187,8 @@ def _scale(frame: Frame, name: str, heading: Heading, options: Options) -> float
             options.used_roles.add("per")
             frame.notes.append(f"{heading.role} was divided by {1 / scale:,.0f}.")
         return scale
-    if heading.role == "prevalence" and heading.scale < 1:
-        frame.notes.append(f"prevalence was divided by {1 / heading.scale:,.0f}.")
+    if heading.role in ("prevalence", *SURVEYED) and heading.scale < 1:
+        frame.notes.append(f"{heading.role} was divided by {1 / heading.scale:,.0f}.")
         return heading.scale
     scale = max(heading.scale, frame.scale) if heading.role in COUNTED else 1
     if scale != 1:
