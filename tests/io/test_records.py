@@ -92,7 +92,7 @@ def test_numbers_at_risk(heading):
         (PLAIN + "0,-4,1\n", "row 6: exit_age is '-4'"),
         (PLAIN + "0,,0\n", "row 6: exit_age is missing"),
         ("birth_date,death_date\n01/02/2020,03/04/2021\n", "the day or the month first"),
-        ("birth_date,exit_date,died\n40251,41842,1\n", "row 2: .* it must be a date"),
+        ("birth_date,exit_date,died\n40251,41842,1\n", "row 2: .* it must be a date.*serial"),
         ("birth_date,death_date\n2020-01-02,2019-03-04\n", "row 2: .* before its birth_date"),
         ("age,at_risk,deaths,censored\n0,9,2,1\n1,6,5,2\n", "row 3: .* only 6 were at risk"),
     ],

@@ -45,7 +45,9 @@ def read_dates(records: Records, remarks: list[Remark]) -> dict[str, Array]:
         )
         days[role] = since[rows]
         wrong = np.isnan(days[role]) & ~records[role].matches(BLANK)
-        records.refuse(wrong, role, "it must be a date, such as 2020-01-31")
+        is_serial = column.matches(r"^\d{5}$")[wrong].any()
+        hint = ", not a spreadsheet's serial number" if is_serial else ""
+        records.refuse(wrong, role, f"it must be a date, such as 2020-01-31{hint}")
     return days
 
 
