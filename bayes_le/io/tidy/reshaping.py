@@ -109,7 +109,7 @@ def _table(frame: Frame, roles: Roles, options: Options) -> Table:
     check_columns(frame, roles, numbers, options)
     roles = _surveys_per_thousand(roles, numbers)
     for name, heading in roles.items():
-        numbers[name].values[:] *= _scale(frame, name, heading, options)
+        numbers[name].values[:] = numbers[name].scaled(_scale(frame, name, heading, options))
     blocks = _blocks(frame, roles)
     frame.notes += _sources(frame, blocks)
     placed = {name for block in blocks.values() for name in block.values()}
