@@ -136,7 +136,7 @@ def read_answers(
     return found, figures
 
 
-def _frame(source: Any, columns: Mapping[str, str], options: Options, notes: list[str]) -> Frame:
+def _frame(source: Any, columns: Mapping[str, str], options: Options, notes: list[Remark]) -> Frame:
     book = sheets(source, options, notes)
     for sheet in book:
         for row, cells in enumerate(sheet.head):
