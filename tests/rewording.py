@@ -11,7 +11,7 @@ from pathlib import Path
 from unittest import mock
 
 # A capital or a full stop tells a message from a list of headings; a backslash shows a pattern.
-SENTENCE = re.compile(r"(?=.*[a-z]+ [a-z]+)(?=[A-Z][a-z ]|.*[a-z}][.?](?: |$))[^\\|]*", re.DOTALL)
+SENTENCE = re.compile(r"(?=.* [a-z])(?=[A-Z][a-z ]|.*[a-z}][.?](?: |$))[^\\|]*", re.DOTALL)
 
 SAID = ("warnings", "assumptions")
 
@@ -75,6 +75,7 @@ def cases():
         for y in ("2010-2012", "2011-2013")
     )
     captives = pd.DataFrame({"months in captivity": np.random.default_rng(0).gamma(2, 4, 90)})
+    qx = ble.life_table(area).qx
     saved = Path(tempfile.mkdtemp()) / "saved.nc"
     return {
         "captives": lambda: ble.estimate(ble.read(captives).replace(notes=()), **fast),
@@ -90,7 +91,7 @@ def cases():
         "comparison": lambda: ble.compare(whole, **fast),
         "comparisons": lambda: ble.load(ble.compare(places[:80], **fast).save(saved)),
         "old": lambda: ble.load(Path(__file__).parent / "released/format-1-comparisons-pymc5.nc"),
-        "per thousand": lambda: ble.read(table[["age"]].assign(qx=1000 * samples.rates())),
+        "per thousand": lambda: ble.read(table[["age"]].assign(qx=1000 * qx)),
         "formula": lambda: ble.rao_carey(whole),
         "completeness": lambda: ble.completeness(
             short.drop(columns="population").assign(

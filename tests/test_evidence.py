@@ -53,7 +53,7 @@ def animals(rng, size=40.0):
             "age": range(10),
             "deaths": deaths,
             "censored": rng.integers(1, 5, 10),
-            "entered": [deaths.sum() + 200, *rng.integers(1, 5, 9)],
+            "entered": [2 * deaths.sum(), *rng.integers(1, 5, 9)],
             "survivors": 12,
             "population": np.round(size * 20 * np.exp(-0.03 * np.arange(10) ** 2)),
             "births": size * 22,
@@ -120,7 +120,7 @@ def test_a_column_changes_the_answer_or_is_named(model, way):
         numbers = before.to_frame().select_dtypes("number")
         assert numbers["e0"].notna().all()
         for name in columns:
-            values = table[name] + 2 if name.endswith("_date") else table[name] * 1.25
+            values = table[name] + 2 if name.endswith("_date") else table[name] * 0.8
             after = answer(table.assign(**{name: values}), model, way)
             changed = after.to_frame().select_dtypes("number")
             if numbers.equals(changed):

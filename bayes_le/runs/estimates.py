@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.evidence import SHARES
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import listed
 from bayes_le.demography import AgeGrid, Columns, healthy_life_expectancy, without_cause
@@ -88,8 +89,8 @@ class Estimator:
                 for a in asked
             ]
             if is_surveyed or population.causes:
-                names = ["prevalence"] * is_surveyed + ["cause_deaths"] * bool(population.causes)
-                said = "Prevalence and causes are not used, since the model gives no life table."
+                names = [name for name in SHARES if getattr(population, name) is not None]
+                said = "These data were not used, since the model gives no life table: {names}."
                 found.warnings.append(Doubt("unused", said, names=", ".join(names)))
             return found
         grid, columns = AgeGrid(ages), Columns(*map(table.get, Columns._fields))

@@ -55,7 +55,10 @@ def test_facts_that_format_1_kept_in_sentences_are_facts_again():
     assert ble.estimate(captives.replace(notes=()), seed=1).model == "captive"
     combined = ble.load(HERE / "format-1-combined-pymc5.nc")
     assert (combined.population.dates.start, combined.population.dates.end) == (2010, 2013)
-    assert str(combined).startswith("2010–2012: life expectancy")
+    stored = combined.population.replace(labels={}).to_xarray()
+    stored.attrs["notes"] = json.dumps(["The years 2001 to 2005 were taken as one period."])
+    del stored.attrs["dates"]
+    assert str(ble.Population.from_xarray(stored).dates) == "2001-2005"
     pool = ble.load(HERE / "format-1-healthy-pool-pymc5.nc")
     assert pool.to_frame().eval("hle < e0").all()
     assert pool.effects().covariate.iloc[0] == "poverty"

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.plausibility import years_from_survey
 from bayes_le.data.remarks import Conflict, Doubt, Note, Remark
 from bayes_le.errors import InputError
 from bayes_le.inference.numpy_graph import trace_at
 from bayes_le.inference.program import bind
-from bayes_le.models.census.totals import in_prose
+from bayes_le.models.census.totals import SURVEYS, in_prose
 from bayes_le.models.combined.model import Combined, CombinedProgram
 from bayes_le.models.combined.register import CHILDHOOD
 from bayes_le.models.combined.screen import looks_short, misscaled_surveys, register_of
@@ -23,6 +24,7 @@ from bayes_le.priors.human import ABRIDGED
 
 # Counts closer together than this are yearly estimates, which are made from the register itself.
 _CENSUS_INTERVAL = 3.0
+_OLDEST_SURVEY = 10.0  # years from the period, beyond which it can test nothing
 _SHORT, _EXCESS = 0.9, 1.1  # completeness from age 5
 # The probability of passing either that is called a conflict: given a survey, and given a second
 # census alone. They keep false alarms near 10% with a survey, and under 2% without.
@@ -113,8 +115,8 @@ def verdict(population: Population) -> Verdict:
 
 
 def _has_other_evidence(population: Population) -> bool:
-    surveys = population.under_five_mortality, population.adult_mortality
-    if any(estimate is not None for estimate in surveys):
+    surveys = (name for name, *_ in SURVEYS.values() if getattr(population, name) is not None)
+    if any(years_from_survey(population, name) <= _OLDEST_SURVEY for name in surveys):
         return True
     return population.population_start is not None and population.years >= _CENSUS_INTERVAL
 
