@@ -45,7 +45,8 @@ _MOTHERS_AGE, _MOTHERS_AGE_SD = 28, 1.5
 _DRIFT = 0.03  # the error of a trend, for each year beyond the estimates that it was fitted to
 _NEAR, _FARTHEST = 2, 10
 _USUAL = {"under_five_mortality": (0.005, 0.55), "adult_mortality": (0.02, 0.85)}
-_USUAL_FALL = (-0.06, 0.12)  # in the logarithm of under-five mortality, in a year
+# In the logarithm of under-five mortality, in a year.
+_USUAL_FALL, _KNOWN_FALL = (-0.02, 0.08), (-0.06, 0.12)
 _ADDS_UP = 0.02
 
 
@@ -502,25 +503,41 @@ def _review(
     sampling: Array,
 ) -> None:
     """Warn of estimates unlike any survey's, and ask about each slip that would explain them."""
+
+    def gives_few(value: Array) -> bool:
+        return bool(2 * np.isfinite(value).sum() < np.isfinite(dead.share).sum())
+
+    def explaining(falls: tuple[float, float]) -> list[str]:
+        return [
+            question
+            for question, (found, value) in meant.items()
+            if not (gives_few(value) or _fault(method, found, value, 0, falls))
+        ]
+
     with np.errstate(all="ignore"):
-        slips = [k for k, meant in dead.slips.items() if not _fault(method, *estimate(meant), 0)]
+        meant = {question: estimate(share) for question, share in dead.slips.items()}
     found, value = estimate(dead.share)
-    questions = "".join(f" {question}" for question in slips)
-    if np.isnan(value).all():
-        if slips:
-            raise InputError(f"No age group gives an estimate by {method.name}.{questions}")
-    elif fault := _fault(method, found, value, sampling):
+    # A rare trend is doubted sooner if a slip would make it a usual one.
+    falls = _USUAL_FALL if explaining(_USUAL_FALL) else _KNOWN_FALL
+    questions = "".join(f" {question}" for question in explaining(_KNOWN_FALL))
+    if gives_few(value) and questions:
+        raise InputError(f"Most age groups give no estimate by {method.name}.{questions}")
+    if fault := _fault(method, found, value, sampling, falls):
         asked.say(fault.followed_by("{questions}", questions=questions), answers.labels.values())
-    elif dead.is_odd and slips:
+    elif dead.is_odd and questions:
         said = "The counts for {method} are fractions, beside whole numbers.{questions}"
         doubt = Doubt("fractional_counts", said, method=method.name, questions=questions)
         asked.say(doubt, answers.labels.values())
 
 
-def _fault(method: _Method, found: methods.Dated, value: Array, sampling: Array) -> Remark | None:
+def _fault(
+    method: _Method, found: methods.Dated, value: Array, sampling: Array, falls: tuple[float, float]
+) -> Remark | None:
     """What is not credible in the estimates' level or trend. `sampling` is a share of each."""
     usable = _is_usable(method) & np.isfinite(value)
-    usual, (lower, upper) = np.median(value[usable]) if usable.any() else 0, _USUAL[method.gives]
+    if not usable.any():
+        return None
+    usual, (lower, upper) = np.median(value[usable]), _USUAL[method.gives]
     if not lower < usual < upper:
         said = "By {method}, {name} is about {value:.2g}, and surveys find {lower} to {upper}."
         values = {"method": method.name, "name": method.gives, "lower": lower, "upper": upper}
@@ -531,9 +548,9 @@ def _fault(method: _Method, found: methods.Dated, value: Array, sampling: Array)
     weights = 1 / np.hypot(sampling, np.array(method.allowance)[usable])
     slope = _least_squares(np.vander(found.years_before[usable], 2), weights)[0]
     fall, noise = slope @ np.log(value[usable]), 2 * np.linalg.norm(slope * sampling)
-    if _USUAL_FALL[0] - noise < fall < _USUAL_FALL[1] + noise:
+    if falls[0] - noise < fall < falls[1] + noise:
         return None
-    said = "By Brass, under_five_mortality changed by {change:+.0%} a year, which is hardly known."
+    said = "By Brass, under_five_mortality changed by {change:+.0%} a year, which is rare."
     return Doubt("implausible_trend", said, change=np.expm1(-fall))
 
 

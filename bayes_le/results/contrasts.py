@@ -11,7 +11,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_le.data import Population, Populations
-from bayes_le.data.period import parse_periods
 from bayes_le.data.populations import Key
 from bayes_le.data.remarks import Doubt, Remark
 from bayes_le.data.validation import listed
@@ -88,8 +87,7 @@ class Contrasts(Result):
         names, later, earlier = self._pairs(at, end, start, str)
         if not later:
             raise InputError(f"No population of the batch is there for both {start} and {end}.")
-        spans = parse_periods({key[at] for key in self.populations.order})
-        if start in spans and end in spans and overlap(spans[start], spans[end]):
+        if overlap(start, end):
             said = (
                 "{start} and {end} overlap, and so share deaths. They are taken as separate, so "
                 "the interval is too wide."

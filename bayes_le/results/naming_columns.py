@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from bayes_le.data.period import Period, parse_periods
+from bayes_le.data.period import Period, parse_period, parse_periods
 from bayes_le.data.populations import Key, Populations
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id
@@ -62,15 +62,16 @@ def periods(labels: Sequence[str]) -> dict[str, Period]:
     for label in labels:
         if label not in found:
             raise InputError(f"{label!r} is not a year, or a span such as 2010-2014")
-    for earlier, later in pairwise(sorted(found.values())):
+    for earlier, later in pairwise(sorted(found, key=found.__getitem__)):
         if overlap(earlier, later):
             raise InputError(f"{earlier} and {later} overlap, and so share deaths")
     return found
 
 
-def overlap(a: Period, b: Period) -> bool:
-    """Whether two periods share any time. The UN's 2010-2015 and 2015-2020 only meet."""
-    return a == b or (a.start < b.end and b.start < a.end)
+def overlap(first: str, second: str) -> bool:
+    """Whether two labels, each taken by itself, share any time. 2010-2015 only meets 2015-2020."""
+    a, b = parse_period(first), parse_period(second)
+    return bool(a and b and (a == b or (a.start < b.end and b.start < a.end)))
 
 
 def unnamed_area(populations: Populations) -> str:

@@ -180,10 +180,15 @@ def test_a_refusal_names_its_cause(answers, options, message):
         ble.indirect(answers, **options)
 
 
-@pytest.mark.filterwarnings("ignore:These were not used.*published")
+def answered(file, **options):
+    """The files hold the published results too."""
+    with pytest.warns(ble.BayesLEWarning, match="not used.*published"):
+        return ble.indirect(file, **options)
+
+
 def test_panama_is_matched(data_dir):
     file = data_dir / "reference/indirect/brass_panama_1976.csv"
-    table, published = ble.indirect(file), pd.read_csv(file)
+    table, published = answered(file), pd.read_csv(file)
     assert table.qx.tolist() == pytest.approx(published.published_qx, abs=1e-4)
     assert table.years_before.tolist() == pytest.approx(published.published_years_before, abs=0.01)
 
@@ -203,16 +208,15 @@ def test_each_family_has_trussells_coefficients(data_dir, family):
     )
 
 
-@pytest.mark.filterwarnings("ignore:These were not used.*published")
 def test_iraq_and_bangladesh_are_matched(data_dir):
     folder = data_dir / "reference/indirect"
     file, standard = folder / "orphanhood_iraq_1997.csv", folder / "orphanhood_iraq_standard.csv"
-    table = ble.indirect(file, standard=standard, mothers_age=28.2807)
+    table = answered(file, standard=standard, mothers_age=28.2807)
     expected = pd.read_csv(file).published_45q15
     assert table.adult_mortality.tolist() == pytest.approx(expected, abs=1e-3)
     file = folder / "siblings_bangladesh_2003.csv"
     for sex in ("female", "male"):
-        table = ble.indirect(file, standard=folder / "siblings_bangladesh_standard.csv", sex=sex)
+        table = answered(file, standard=folder / "siblings_bangladesh_standard.csv", sex=sex)
         expected = pd.read_csv(file)[f"published_45q15_{sex}"]
         assert table.adult_mortality.tolist() == pytest.approx(expected, abs=1e-3)
 

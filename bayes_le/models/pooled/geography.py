@@ -189,11 +189,12 @@ def _cells(source: Any, areas: Set[str]) -> tuple[str, Array]:
 
     for sheet in sheets(source, Options(), []):
         columns = [np.array([*map(spelt, one.texts)], object)[one.codes] for one in sheet.columns]
-        if (filled := np.transpose(columns) != "").any():
-            # A title has one cell.
-            rows = filled.any(axis=1) & (np.cumsum(filled.sum(axis=1) > 1) > 0)
-            return sheet.name, np.transpose(columns)[rows][:, filled[rows].any(axis=0)]
-    raise InputError("The table of neighbours is empty.")
+        cells = np.transpose(columns)
+        # A title or a footer has one cell, and so has an island's row in a matrix.
+        rows = [row for row in cells if (row != "").sum() > 1 or not areas.isdisjoint(row)]
+        if rows:
+            return sheet.name, np.array(rows)[:, (np.array(rows) != "").any(axis=0)]
+    raise InputError("The table of neighbours needs two columns, with the names of areas.")
 
 
 def _matrix(file: str, cells: Array, areas: Set[str], said: list[Remark]) -> list[Pair] | None:
@@ -213,7 +214,8 @@ def _matrix(file: str, cells: Array, areas: Set[str], said: list[Remark]) -> lis
     # R writes no heading above the rows' names.
     headings = (headings if headings[-1] else headings[:-1])[-size:]
     rows = body[:, -size - 1] if body.shape[1] > size else headings
-    if set(rows) != set(headings) or len(set(rows)) != size or not are_links[-size:].all():
+    is_square = set(rows) == set(headings) and len(set(rows)) == size
+    if set(cells[0]) <= {"0", "1"} or not (is_square and are_links[-size:].all()):
         raise InputError(
             f"{file} looks like a matrix of neighbours. It must be square, with the areas' names "
             "as headings, and 1 for neighbours and 0 otherwise. Or list the pairs in two columns."

@@ -191,6 +191,6 @@ def test_what_tells_no_areas_of_a_pool_apart_is_named():
     counts = SMALL.counts.assign(north=1 * (SMALL.counts["area"] > "area 0001"), land="Utopia")
     populations = ble.read(counts.assign(part=counts["north"]), by=["area", "part", "sex"])
     known = read_geography(populations, "area", within="land", covariate="north")
-    panels = split(populations, known, lambda _: ble.LifeTable()).panels
+    panels = split(populations, known, lambda _: ble.models.LifeTable()).panels
     said = [one for panel in panels for one in panel.members[0].program.warnings]
     assert [one.values["names"] for one in said if one.kind == "unused"] == ["north, land"] * 2
