@@ -242,13 +242,15 @@ class _Dead(NamedTuple):
     """The share of relatives who have died, and how many were reported on if that is known.
 
     `slips` has the share that was meant, if the answer to each question is yes. `is_odd` says that
-    the figures were taken as counts, and do not look like them.
+    the figures were taken as counts, and do not look like them; `is_guessed`, that they were taken
+    as shares only for being small.
     """
 
     share: Array
     reported_on: Array | None
     slips: dict[str, Array]
     is_odd: bool
+    is_guessed: bool
 
 
 def _dead(
@@ -314,7 +316,7 @@ def _dead(
     is_odd = is_count and is_small and is_fractional and not np.nansum(whole % 1)
     if state == "alive":
         share, slips = 1 - share, {question: 1 - meant for question, meant in slips.items()}
-    return _Dead(share, whole if is_count else total, slips, is_odd)
+    return _Dead(share, whole if is_count else total, slips, is_odd, not (is_count or is_headed))
 
 
 def _adds_up(parts: Array, whole: Array) -> bool:
@@ -519,6 +521,8 @@ def _review(
     found, value = estimate(dead.share)
     # A rare trend is doubted sooner if a slip would make it a usual one.
     falls = _USUAL_FALL if explaining(_USUAL_FALL) else _KNOWN_FALL
+    if dead.is_guessed and falls == _USUAL_FALL:
+        sampling = 0
     questions = "".join(f" {question}" for question in explaining(_KNOWN_FALL))
     if gives_few(value) and questions:
         raise InputError(f"Most age groups give no estimate by {method.name}.{questions}")
