@@ -65,7 +65,7 @@ def schedule_of(population: Population, radix: float | None) -> Schedule:
     elif population.mx is not None:
         schedule, uses = _from_mx(population, population.mx), {"mx"}
     elif population.lx is not None:
-        schedule, uses = _from_lx(population, population.lx), {"lx", "survivors"}
+        schedule, uses = _from_lx(population, population.lx), fates_columns(population)
     elif population.qx is not None:
         schedule, uses = Schedule(population, population.qx, from_rates=False), {"qx"}
     elif (died := deaths if population.dx is None else population.dx) is not None:

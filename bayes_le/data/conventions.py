@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bayes_le.data.population import Population
 
 OLDEST_HUMAN = 130
+DEATHS_FROM_RATES = Note("deaths_from_rates", "Deaths were taken to be mx times exposure.")
 # By the age at which it begins, about the least population that an open group has in the United
 # Nations' and the HMD's populations, as a multiple of that in one year of age before it.
 _LEAST_HELD = {50: 9.0, 65: 6.0, 75: 3.4, 80: 2.2, 85: 1.3, 90: 1.0}

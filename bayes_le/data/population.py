@@ -235,6 +235,14 @@ class Population:
         return np.where((lived == 0) & (self.deaths > 0), self.deaths / 2, lived)
 
     @property
+    def _deaths_or_implied(self) -> Array | None:
+        """The deaths, or else those that `mx` implies among the people counted."""
+        lived = self._counted_person_years
+        if self.deaths is not None or self.mx is None or lived is None:
+            return self.deaths
+        return self.mx * lived
+
+    @property
     def _counted_person_years(self) -> Array | None:
         if self.exposure is not None:
             return self.exposure

@@ -65,9 +65,7 @@ def _sums(women: Population, men: Population) -> Array:
 
 def _counts(population: Population, bounds: list[float]) -> Array:
     """Deaths and person-years between these ages; NaN where they are unknown."""
-    deaths, lived = population.deaths, population.person_years
-    if deaths is None and population.mx is not None and lived is not None:
-        deaths = population.mx * lived
+    deaths, lived = population._deaths_or_implied, population.person_years
     # One group's rate is a crude one, which is higher for women wherever they are the older.
     if deaths is None or lived is None or len(bounds) < 5:
         return np.full((2, 1), np.nan)

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.conventions import DEATHS_FROM_RATES
 from bayes_le.data.evidence import rates_of
 from bayes_le.data.plausibility import ends_early
 from bayes_le.data.remarks import Doubt, Note, Remark
@@ -267,12 +268,9 @@ class LifeTableProgram(Program):
 
     def _deaths_and_exposure(self) -> tuple[Array, Array]:
         population = self.population
-        deaths, exposure = population.deaths, population.person_years
-        if deaths is None and exposure is not None and population.mx is not None:
-            self.assumptions.append(
-                Note("deaths_from_rates", "Deaths were taken to be mx times exposure.")
-            )
-            deaths = population.mx * exposure
+        deaths, exposure = population._deaths_or_implied, population.person_years
+        if deaths is not population.deaths:
+            self.assumptions.append(DEATHS_FROM_RATES)
         if deaths is None or exposure is None:
             missing = "deaths" if deaths is None else "population or exposure"
             raise InputError(

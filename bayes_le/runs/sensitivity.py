@@ -95,7 +95,10 @@ def _refitted(fit: Fit, model: Any, options: Options) -> Iterator[Outcome]:
                 continue
             if np.array_equal(e0 := other.values["e0"], fit.draws()):
                 break  # these data make no use of it
-            record, limits = record_of(other.program, other.diagnostics, options), interval(e0, fit.level)
+            record, limits = (
+                record_of(other.program, other.diagnostics, options),
+                interval(e0, fit.level),
+            )
             method = record.diagnostics.method
             yield Outcome(setting.name, change, said, limits, method, record.status)
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.conventions import DEATHS_FROM_RATES
 from bayes_le.data.evidence import rates_of
 from bayes_le.data.remarks import Conflict, Doubt, Note
 from bayes_le.data.validation import SURVEY_DATES, SURVEYED
@@ -81,13 +82,9 @@ class Combined(Census):
                 "The combined model is for people, as its priors are learned from their censuses "
                 "and registers. For another species use the life-table or the census model."
             )
-        lived = population.person_years
-        if population.deaths is None and population.mx is not None and lived is not None:
-            notes = (
-                *population.notes,
-                Note("deaths_from_rates", "Deaths were taken to be mx times exposure."),
-            )
-            population = population.replace(deaths=population.mx * lived, mx=None, notes=notes)
+        if (deaths := population._deaths_or_implied) is not population.deaths:
+            notes = (*population.notes, DEATHS_FROM_RATES)
+            population = population.replace(deaths=deaths, mx=None, notes=notes)
         program = PeopleProgram if population.deaths is None else CombinedProgram
         return program(self, population, self._learned)
 

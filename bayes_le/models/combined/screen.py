@@ -26,9 +26,7 @@ _NEAR, _ABSURD = 3.0, 15.0  # ratios between a survey's figure and the register'
 
 def register_of(population: Population) -> tuple[Floats, Floats] | None:
     """People's deaths and person-years by age, if the population has both."""
-    deaths, lived = population.deaths, population.person_years
-    if deaths is None and population.mx is not None and lived is not None:
-        deaths = population.mx * lived
+    deaths, lived = population._deaths_or_implied, population.person_years
     return None if deaths is None or lived is None or not population.is_human else (deaths, lived)
 
 
