@@ -37,7 +37,7 @@ def tidy_frame(populations: Iterable["Population"]) -> pd.DataFrame:
     tables = [_columns(one) for one in members]
     # A blank column or a missing age would otherwise be taken for a slip.
     shapes = {
-        (_design(one), one.ages.bounds[0], math.isinf(one.ages.end), len(one.ages) > 1)
+        (_design(one), one.ages.bounds[:3], math.isinf(one.ages.end), len(one.ages) > 1)
         for one in members
     }
     for one, table in zip(members, tables, strict=True):

@@ -9,6 +9,7 @@ from bayes_le.data.vocabulary import compact
 from bayes_le.errors import InputError
 from bayes_le.io.headings import RECORD_ROLES, ROLES
 
+FOR_FILES = ("per", "decimal", "encoding", "sheet", "unknown_ages", "absent")
 _CHOICES = {
     "decimal": ("point", "comma"),
     "unknown_ages": ("spread", "drop"),

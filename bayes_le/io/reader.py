@@ -104,7 +104,7 @@ def read(
     """
     given = {name: value for name, value in locals().items() if value is not None}
     # Deferred, so that a Population can be made without pandas and Arrow being loaded.
-    from bayes_le.io.options import Options, names
+    from bayes_le.io.options import FOR_FILES, Options, names
     from bayes_le.io.pasted import pasted_population
     from bayes_le.io.populations.checking import check_scale
     from bayes_le.io.populations.selection import adjusted
@@ -131,7 +131,8 @@ def read(
     if typed := pasted_population(given, bool(sources), options.decimal):
         made = Population(**typed, **options.facts)
         check_scale(made)
-        return adjusted(made, replace(options, per=None, decimal=None))
+        accounted: dict[str, Any] = dict.fromkeys(FOR_FILES)
+        return adjusted(made, replace(options, **accounted))
     sources = tuple(
         Population.from_xarray(one)
         if "age_end" in getattr(one, "coords", ()) and "notes" in one.attrs

@@ -240,7 +240,7 @@ class Assembly:
 
     def _stated(self, key: Key, notes: list[Remark]) -> dict[str, Any]:
         """The facts in the columns that `read` adds to its own table."""
-        facts: dict[str, Any] = {}
+        cells = {}
         for table, groups in zip(self.tables, self.rows, strict=True):
             for name, column in table.stated.items() if key in groups else ():
                 texts = [text for text in table.text[column][groups[key]].distinct() if text]
@@ -255,13 +255,11 @@ class Assembly:
                         f"{table.name}: one population has the {name} {listed(texts)}."
                     )
                 elif len(texts) == 1:
-                    facts |= {
-                        "age_unit": {"unit": texts[0]},
-                        "is_human": {"species": "human" if texts[0] == "yes" else "other"},
-                        "study_design": {"since_capture": texts[0] == "captive"},
-                        "dates": {"dates": self.periods.get(texts[0])},
-                    }[name]
-        return facts
+                    cells[name] = texts[0]
+        facts: dict[str, Any] = {"since_capture": cells.get("study_design") == "captive"}
+        facts["species"] = {"yes": "human", "no": "other"}.get(cells.get("is_human", ""))
+        facts |= {"unit": cells.get("age_unit"), "dates": self.periods.get(cells.get("dates", ""))}
+        return {name: value for name, value in facts.items() if value}
 
     def _extract(self, reader: Extractor, rows: Rows, summed: list[str]) -> Extract:
         if not summed:

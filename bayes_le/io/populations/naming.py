@@ -28,6 +28,11 @@ def count_distinct(columns: Sequence[Column], length: int) -> int:
 
 def distinguishing(table: Table, given: Sequence[str]) -> list[str]:
     """The columns that, with those given, leave no age repeated in a population."""
+    if "study_design" in table.stated and not given:  # its populations may have no age in common
+        names = table.text.keys() - {*table.stated.values(), *table.summed}
+        return [
+            key for key, column in table.text.items() if key in names and not is_constant(column)
+        ]
     if table.age is not None:
         apart = (Kind.TOTAL, Kind.UNKNOWN)
         aged = table.age.test(lambda text: (age := parse_age(text)) and age.kind not in apart)

@@ -24,11 +24,11 @@ from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
 from bayes_le.io.dates import Span, parse_date, parse_span
 from bayes_le.io.grid.cells import Column, Mask
-from bayes_le.io.options import Options
-from bayes_le.io.remarks import unused
+from bayes_le.io.options import FOR_FILES, Options
 from bayes_le.io.tidy.checks import is_all_causes, some_causes
 from bayes_le.io.tidy.table import Table, canonical
 from bayes_le.io.tidy.years import is_count
+from bayes_le.io.unused import unused_options
 
 _COMPARISON = re.compile(r"(!=|>=|<=|>|<)\s*(.+)")
 _ORDER = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
@@ -375,13 +375,8 @@ def adjusted(source: Population | Populations, options: Options) -> Population |
     members = source.values() if isinstance(source, Populations) else [source]
     if options.cause and not any(one.causes for one in members):
         raise InputError("These data were read without their causes. Give cause to read.")
-    if not (
-        options.facts
-        or options.where
-        or options.by
-        or options.open_age is not None
-        or _idle(options)
-    ):
+    idle = unused_options(vars(options), *FOR_FILES)
+    if not (options.facts or options.where or options.by or options.open_age is not None or idle):
         return source
     if isinstance(source, Population) and not (options.where or options.by):
         return _changed(source, options)
@@ -421,11 +416,6 @@ def _changed(population: Population, options: Options) -> Population:
             raise InputError(f"open_age is {options.open_age:g}, and no age group begins there.")
         opened = population.replace(age=AgeGrid(lower, math.inf))
         population = opened.collapse(AgeGrid(lower[lower <= options.open_age]))
-    idle = {"warnings": [*population.warnings, *said]} if (said := _idle(options)) else {}
-    return population.replace(**changes) if (changes := options.facts | idle) else population
-
-
-def _idle(options: Options) -> list[Remark]:
-    names = ("per", "decimal", "encoding", "sheet", "unknown_ages", "absent")
-    flags = [f"--{name.replace('_', '-')}" for name in names if getattr(options, name)]
-    return unused("These options were not used, since no file was read: {names}.", flags)
+    if idle := unused_options(vars(options), *FOR_FILES):
+        population = population.replace(warnings=[*population.warnings, *idle])
+    return population.replace(**options.facts) if options.facts else population

@@ -13,7 +13,7 @@ from bayes_le.io.grid.cells import Column
 from bayes_le.io.headings import CHECKS, DERIVED, MEASURES, parse_heading
 from bayes_le.io.populations.naming import count_distinct
 from bayes_le.io.remarks import unused
-from bayes_le.io.tidy.frame import holds_figures
+from bayes_le.io.tidy.frame import UNNAMED, holds_figures
 from bayes_le.io.tidy.table import Table
 
 _BY_AGE = (
@@ -65,13 +65,15 @@ def _unused(
         is_measure = parse_heading(heading).role or mentions(heading, "other_events")
         if _is_code(key, heading, column, is_whole and not is_measure):
             continue
+        # A few small whole numbers, such as deciles, are classes.
+        is_class = 1 < len(column.texts) <= 20 and column.matches(r"^([12]?\d)?$").all()
         if key in found:
             others = [other for name, other in names.items() if name != key]
             is_needed = _varies(column, others, table)
-            if not is_whole or is_measure or not (is_needed or _is_numbering(column)):
+            if not is_whole or is_measure or not (is_needed or is_class or _is_numbering(column)):
                 yield _NAMES, key, heading
         elif not _varies(column, names.values(), table):
-            if not mentions(heading, "uncertainty", "ex"):
+            if not (mentions(heading, "uncertainty", "ex") or (is_class and not is_measure)):
                 yield _CONSTANT, key, heading
         elif not _is_derived(table, heading, column):
             yield _BY_AGE, key, heading
@@ -87,6 +89,7 @@ def _is_code(key: str, heading: str, column: Column, could_name: bool) -> bool:
     if mentions(heading, "code") or key in PARTS_OF_A_YEAR:
         return True
     is_named = key.strip().endswith(("id", "code", "cd")) or mentions(heading, "place", "year")
+    is_named |= heading == f"{UNNAMED}1"  # the index of a data frame
     return could_name and bool(is_named or column.matches(r"^0\d").any())
 
 
@@ -109,7 +112,8 @@ def _is_derived(table: Table, heading: str, column: Column) -> bool:
     is_width = column_id(heading) == "n" and len(column.distinct()) < 7
     # A life table's other rates are no surprise, but a count is.
     is_rate = table.figures.keys() & {"mx", "qx", "lx"} and column.matches(r"[.,]\d").any()
-    return bool(is_width or (is_rate and "deaths" not in table.figures) or _is_numbering(column))
+    is_index = _is_numbering(column) and not mentions(heading, "other_events")
+    return bool(is_width or is_index or (is_rate and "deaths" not in table.figures))
 
 
 def counted_as_used(populations: Populations, headings: Iterable[str]) -> Populations:

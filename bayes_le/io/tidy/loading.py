@@ -9,7 +9,7 @@ import numpy as np
 from bayes_le.data.age_labels import Kind, parse_age
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import listed
-from bayes_le.data.vocabulary import sex_named
+from bayes_le.data.vocabulary import mentions, sex_named
 from bayes_le.errors import InputError
 from bayes_le.io.agencies import agency_frame
 from bayes_le.io.descriptions import table_of_areas
@@ -25,13 +25,14 @@ from bayes_le.io.tidy.reshaping import tidy_tables
 from bayes_le.io.tidy.surveys import date_surveys
 from bayes_le.io.tidy.table import Table, one_spelling_of_sexes, stack
 from bayes_le.io.tidy.years import dated_counts, one_count_note, split_counts
+from bayes_le.io.unused import unused_options
 
 
 def load(books: Iterable[list[Sheet]], options: Options, notes: list[Remark]) -> list[Table]:
     """Every table in the sources, ready for rows to be chosen."""
-    found, ageless = [], []
+    found, ageless, is_workbook = [], [], False
     for book in books:
-        first = book[:1]
+        first, is_workbook = book[:1], is_workbook or any(sheet.tab for sheet in book)
         try:
             found += _load(book, options, notes)
         except NoTable as error:
@@ -58,8 +59,8 @@ def load(books: Iterable[list[Sheet]], options: Options, notes: list[Remark]) ->
             f"{cohorts} is by birth cohort and {periods} is by calendar year, so they cannot be "
             "joined. Give period figures in both, or cohort figures in both."
         )
-    if options.sheet and "sheet" not in options.used_roles:
-        notes += unused("{names} was not used, since no file is a workbook.", ["--sheet"])
+    if not (options.alone or is_workbook):
+        notes += unused_options(vars(options), "sheet")
     if options.per and "per" not in options.used_roles and options.per != 1:
         raise InputError("--per applies to mx or qx, and there is neither. See --column.")
     if all(table.age is None for table in tables):
@@ -103,7 +104,6 @@ def _load(book: list[Sheet], options: Options, notes: list[Remark]) -> list[Tabl
     skipped: list[str] = []
     while book:
         sheet = _relabelled(book.pop(0), options)
-        options.used_roles |= {"sheet"} if sheet.tab else set()
         try:
             agency = agency_frame(sheet)
             frames = [agency] if agency else find_frames(sheet, dict(options.columns))
@@ -135,7 +135,7 @@ def _has_figures(sheet: Sheet) -> bool:
         column.matches(NUMBER_LIKE) & ~column.matches(r"^\d\d?$") for column in sheet.columns
     ]
     worded = [column.matches(r"\S+ \S+ \S+ \S+ \S+") for column in sheet.columns]
-    return bool(np.sum(numbers) > np.sum(worded))
+    return bool(np.sum(numbers) > np.sum(worded)) and not mentions(sheet.tab, "about", "flag")
 
 
 def _relabelled(sheet: Sheet, options: Options) -> Sheet:

@@ -184,7 +184,7 @@ def _give_way_to_options(frame: Frame, roles: Roles, options: Options) -> None:
 
 def _surveys_per_thousand(roles: Roles, numbers: dict[str, Numbers]) -> Roles:
     """A mortality rate above 1 is per 1,000 by convention, and an error has its figure's unit."""
-    scales = {}
+    scales: dict[str | None, float] = {}
     for name, heading in roles.items():
         if heading.role in SURVEYED[::2]:
             is_rate = mentions(name, "rate") or "mr" in terms(name)
@@ -361,9 +361,9 @@ def _figures(
             figures["_at_most"] = np.concatenate(most)
             figures["_at_least"] = figures["_at_most"] * 0 + frame.least_hidden
     if figures.keys() & set(BOUNDS):
-        least, most = (figures.pop(role, np.tile(blank, len(blocks))) for role in BOUNDS)
-        figures["_at_least"] = np.where(np.isnan(least), most * 0, least)
-        figures["_at_most"] = np.where(np.isnan(most), least + np.inf, most)
+        lower, upper = (figures.pop(role, np.tile(blank, len(blocks))) for role in BOUNDS)
+        figures["_at_least"] = np.where(np.isnan(lower), upper * 0, lower)
+        figures["_at_most"] = np.where(np.isnan(upper), lower + np.inf, upper)
     return figures
 
 

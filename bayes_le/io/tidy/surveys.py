@@ -31,7 +31,8 @@ def survey_dates(column: Column) -> Numbers:
             for text, value in zip(column.texts, values, strict=True)
         ]
     )
-    return Numbers(values[column.codes], faults if faults.matches(".").any() else None, None)
+    wrong = faults if faults.matches(".").any() else None
+    return Numbers(values[column.codes], wrong, None, np.zeros(len(column), bool))
 
 
 def _in_years(cell: str) -> float:

@@ -82,7 +82,11 @@ def one_each(frame: Frame, roles: Roles) -> Roles:
         whole = {name: heading for name, heading in alike.items() if not heading.rest} or alike
         if others := [shown(name) for name in alike if name not in whole]:
             frame.auxiliary |= alike.keys() - whole.keys()
-            frame.notes += unused("These columns were passed over (see --column): {names}.", others)
+            said = "These columns were passed over (see --column): {names}."
+            if all(mentions(name, "part") for name in others):  # the whole holds them
+                frame.notes.append(Note("parts_passed_over", said, names=listed(others)))
+            else:
+                frame.notes += unused(said, others)
         chosen |= whole
     return {name: chosen[name] for name in roles if name in chosen}
 
