@@ -86,9 +86,11 @@ def fit_data(
     """Each population fitted by itself, or all together if `pool` names their areas."""
     if pool is None:
         return run(read(data), "estimate", job_for, options, placement)
+    from bayes_le.io.populations.unused import counted_as_used
     from bayes_le.models.pooled.batch import fit_pooled
 
-    return fit_pooled(read(data), pool, lambda one: job_for(one).model, options, placement, **known)
+    found = counted_as_used(read(data), pool, known.get("within"), known.get("covariate"))
+    return fit_pooled(found, pool, lambda one: job_for(one).model, options, placement, **known)
 
 
 def warned(result: R) -> R:

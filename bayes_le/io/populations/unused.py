@@ -6,11 +6,13 @@ from copy import copy
 import numpy as np
 import pandas as pd
 
+from bayes_le.data.population import Population
 from bayes_le.data.populations import Populations
 from bayes_le.data.remarks import Remark
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, column_id, mentions, terms
 from bayes_le.io.grid.cells import Column
-from bayes_le.io.headings import CHECKS, DERIVED, MEASURES, parse_heading
+from bayes_le.io.headings import CHECKS, DERIVED, MEASURES, POPULATIONS, parse_heading
+from bayes_le.io.options import names
 from bayes_le.io.populations.naming import count_distinct
 from bayes_le.io.remarks import unused
 from bayes_le.io.tidy.frame import UNNAMED, holds_figures
@@ -46,7 +48,7 @@ def unused_columns(
 def _unused(
     table: Table, found: Collection[str], asked: Collection[str]
 ) -> Iterator[tuple[str, str, str]]:
-    names = {key: table.text[key] for key in (*found, *asked, *table.summed) if key in table.text}
+    naming = {key: table.text[key] for key in (*found, *asked, *table.summed) if key in table.text}
     known = {
         *asked,
         *table.summed,
@@ -67,12 +69,13 @@ def _unused(
             continue
         # A few small whole numbers, such as deciles, are classes.
         is_class = 1 < len(column.texts) <= 20 and column.matches(r"^([12]?\d)?$").all()
+        is_class |= is_whole and key.strip().endswith(("id", "code", "cd"))
         if key in found:
-            others = [other for name, other in names.items() if name != key]
+            others = [other for name, other in naming.items() if name != key]
             is_needed = _varies(column, others, table)
             if not is_whole or is_measure or not (is_needed or is_class or _is_numbering(column)):
                 yield _NAMES, key, heading
-        elif not _varies(column, names.values(), table):
+        elif not _varies(column, naming.values(), table):
             if not (mentions(heading, "uncertainty", "ex") or (is_class and not is_measure)):
                 yield _CONSTANT, key, heading
         elif not _is_derived(table, heading, column):
@@ -80,16 +83,15 @@ def _unused(
 
 
 def _varies(column: Column, within: Iterable[Column], table: Table) -> bool:
-    names = list(within)
-    return count_distinct([*names, column], len(table)) > count_distinct(names, len(table))
+    others = list(within)
+    return count_distinct([*others, column], len(table)) > count_distinct(others, len(table))
 
 
 def _is_code(key: str, heading: str, column: Column, could_name: bool) -> bool:
     """Whether a heading, or leading zeros, show that numbers stand for places or the like."""
     if mentions(heading, "code") or key in PARTS_OF_A_YEAR:
         return True
-    is_named = key.strip().endswith(("id", "code", "cd")) or mentions(heading, "place", "year")
-    is_named |= heading == f"{UNNAMED}1"  # the index of a data frame
+    is_named = mentions(heading, "place", "year") or heading == f"{UNNAMED}1"  # a frame's index
     return could_name and bool(is_named or column.matches(r"^0\d").any())
 
 
@@ -113,12 +115,18 @@ def _is_derived(table: Table, heading: str, column: Column) -> bool:
     # A life table's other rates are no surprise, but a count is.
     is_rate = table.figures.keys() & {"mx", "qx", "lx"} and column.matches(r"[.,]\d").any()
     is_index = _is_numbering(column) and not mentions(heading, "other_events")
-    return bool(is_width or is_index or (is_rate and "deaths" not in table.figures))
+    return bool(
+        is_width or is_index or (is_rate and not table.figures.keys() & {"deaths", *POPULATIONS})
+    )
 
 
-def counted_as_used(populations: Populations, headings: Iterable[str]) -> Populations:
+def counted_as_used(
+    populations: Population | Populations, *headings: str | Iterable[str] | None
+) -> Population | Populations:
     """The populations without the reader's warnings of these columns, which a pool uses."""
-    used = set(map(column_id, headings))
+    if isinstance(populations, Population):
+        return populations
+    used = {column_id(name) for given in headings for name in names(given)}
 
     def without(said: Remark) -> list[Remark]:
         if "columns" not in said.values:
