@@ -5,12 +5,14 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from bayes_le import estimate
 from bayes_le.data.period import Period
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.demography.table import life_table
-from bayes_le.errors import InputError
+from bayes_le.errors import BayesLEWarning, InputError
 from bayes_le.io import read
 from bayes_le.io.populations.unused import counted_as_used
+from tests import samples
 from tests.io.tables import AGES, CLEAN, DEATHS, PEOPLE
 
 BASE = pd.DataFrame({"age": AGES, "deaths": DEATHS, "population": PEOPLE})
@@ -44,6 +46,8 @@ def sexes(female, male):
     ("heading", "values"),
     [
         ("kidrisk", 0.118),
+        ("mortality", 0.118),
+        ("covid", UNEVEN),
         ("newborns", 52_000),
         ("child mortality", 118),
         ("completeness (%)", "85%"),
@@ -81,6 +85,16 @@ def test_a_fraction_beside_a_name_is_warned_of_until_something_uses_it():
     assert not any(one.warnings for one in read(table, by="place,poverty,x1").values())
     pooled = counted_as_used(read(table, by="place"), ["Poverty"])
     assert [unused(one) for one in pooled.values()] == [["x1"]] * 2
+
+
+def test_a_pool_does_not_warn_of_its_regions_and_covariates():
+    table = pd.concat(
+        one.to_frame().assign(poverty=0.05 + n / 10, reg=100 + n % 2 * 37, spare=n + 0.5)
+        for n, one in enumerate(samples.areas(4).values())
+    )
+    with pytest.warns(BayesLEWarning):
+        batch = estimate(table, pool="area", covariate="poverty", within="reg", seed=1)
+    assert unused(batch) == ["spare"]
 
 
 def test_options_that_do_nothing_are_warned_of():
@@ -164,6 +178,12 @@ def test_surveys_of_the_deaths_own_years_are_paired_with_them():
     with pytest.raises(InputError, match="a row for each 'survey_date'"):
         read(BASE, surveys)
     assert read(BASE, surveys, where={"survey_date": 2009}).under_five_mortality_date == 2009.5
+
+
+def test_a_survey_of_another_year_is_kept_and_its_births_are_not():
+    one = read(BASE.assign(year=2020), {"year": [2015], "births": [9000], "U5MR": [20]})
+    assert (one.under_five_mortality_date, one.births) == (2015.5, None)
+    assert [said.kind for said in one.warnings] == ["no_row"]
 
 
 def test_a_surveys_date_is_an_option_and_must_be_a_date():

@@ -170,6 +170,11 @@ def test_populations_of_mixed_designs_read_back(seed):
         assert_same(back[one.name], one)
 
 
+def test_causes_read_back_under_the_option_that_found_them():
+    one = causes(np.random.default_rng(0))
+    assert_same(ble.read(one.to_frame(), cause="cause"), one)
+
+
 def test_a_plain_table_gains_no_columns():
     frame = register(np.random.default_rng(0), sex="female").to_frame()
     assert list(frame) == ["sex", "age", "deaths", "population", "infant_deaths", "years"]

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age
+from bayes_le.data.frames import CAUSE
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import mentions, sex_named
@@ -22,7 +23,7 @@ from bayes_le.io.tidy.heading_rows import is_number
 from bayes_le.io.tidy.layout import find_frames
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
 from bayes_le.io.tidy.reshaping import tidy_tables
-from bayes_le.io.tidy.surveys import date_surveys
+from bayes_le.io.tidy.surveys import dated_surveys
 from bayes_le.io.tidy.table import Table, one_spelling_of_sexes, stack
 from bayes_le.io.tidy.years import dated_counts, one_count_note, split_counts
 from bayes_le.io.unused import unused_options
@@ -78,8 +79,9 @@ def load(books: Iterable[list[Sheet]], options: Options, notes: list[Remark]) ->
         _drop_blank_columns(table, tables, notes)
         one_spelling(table, notes)
     align(tables, notes)
-    for table in tables:
-        date_surveys(table, tables, options, notes)
+    tables = [part for table in tables for part in dated_surveys(table, tables, options, notes)]
+    if any(role.startswith(CAUSE) for table in tables for role in table.figures):
+        options.cause = None  # `read` wrote this table, with a column for each cause
     tables = [part for table in dated_counts(tables, options) for part in split_counts(table)]
     for table in tables:
         if table.moment and "population" in table.figures:

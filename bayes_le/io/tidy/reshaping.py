@@ -143,7 +143,8 @@ def _table(frame: Frame, roles: Roles, options: Options) -> Table:
             for key, name in headings.items()
             if name in map(shown, frame.auxiliary)
             or key in meanings("flag")
-            or re.fullmatch(r"obs.*|unnamed\d+", key)
+            or re.fullmatch(r"unnamed\d+", key)
+            or terms(name)[:1] == ["obs"]
         ),
         harmless=frozenset(map(shown, (*frame.harmless, *frame.added))),
         stated=stated,

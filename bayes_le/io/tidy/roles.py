@@ -115,10 +115,12 @@ def _by_age_after_all(frame: Frame, roles: Roles, given: Roles) -> Roles:
     """`Total deaths` and `Survivors` are by age if they have more values than populations."""
     if frame.age is None:
         return roles
-    for name, heading in roles.items():
+    populations = np.bincount(frame.columns[frame.age].codes).max()
+    for name, heading in list(roles.items()):
+        if heading.role == "_rate" and len(frame.columns[name].distinct()) <= populations:
+            del roles[name]  # one figure for all ages can check none of them
         role = _BY_AGE_IF_VARYING.get(heading.role or "")
         if role and name not in given:
-            populations = np.bincount(frame.columns[frame.age].codes).max()
             varies = len(frame.columns[name].distinct()) > 2 + populations
             others = [other for other in roles.values() if other.role == role]
             sexes = any(other.sex for other in others)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -41,20 +42,20 @@ def _in_years(cell: str) -> float:
     return period.middle if (period := parse_period(text)) else np.nan
 
 
-def date_surveys(
+def dated_surveys(
     table: Table, tables: Sequence[Table], options: Options, notes: list[Remark]
-) -> None:
-    """Date a table's surveys by its column of dates, which then need not match the deaths'."""
+) -> list[Table]:
+    """The table with its surveys dated by its column of dates, which need not match the deaths'."""
     undated = [x for x in SURVEYED[::2] if x in table.figures and f"{x}_date" not in table.figures]
     own = [k for k, name in table.headings.items() if compact(name) in meanings("survey_date")]
     years = [key for key in table.text if key.strip() == "year" and table.age is None]
     years.sort(key=lambda key: "date" not in table.headings[key].casefold())
     if not undated or not (key := next(iter(own + years), None)):
-        return
+        return [table]
     dates = survey_dates(table.text[key])
     if dates.faults:
         if not own:
-            return
+            return [table]
         row = dates.faults.matches(".").argmax()
         raise InputError(f"{table.place(row)}: {table.headings[key]} {dates.faults.at(row)}.")
     for name in undated:
@@ -62,14 +63,21 @@ def date_surveys(
             np.isnan(table.figures[name]), np.nan, dates.values
         )
     if key == "year" and not own and _pairs(table, [t for t in tables if t.age], options):
-        return
+        return [table]
     said = "The column {heading!r} in {file} was taken to date the surveys."
     notes.append(Note("survey_date", said, heading=table.headings[key], file=table.name))
+    # Births are of use only for their own year, so they keep it.
+    others = {role: values for role, values in table.figures.items() if role not in SURVEYS}
+    apart = []
+    if others and key == "year" and not own and any("year" in t.text for t in tables if t.age):
+        apart = [replace(table[:], figures=others, headings=dict(table.headings))]
+        table.figures = {role: table.figures[role] for role in table.figures if role not in others}
     # It stays among the columns of text, so that --where can choose one survey of several.
     heading = table.headings.pop(key)
     table.text["surveydate"] = table.text.pop(key)
     table.headings["surveydate"] = heading if own else "survey_date"
     table.harmless |= {table.headings["surveydate"]}
+    return [table, *apart]
 
 
 def _pairs(table: Table, aged: Sequence[Table], options: Options) -> bool:
@@ -78,7 +86,7 @@ def _pairs(table: Table, aged: Sequence[Table], options: Options) -> bool:
         canonical("year", x) for t in aged if "year" in t.text for x in t.text["year"].distinct()
     }
     wanted = [x for name, xs in options.where.items() if column_id(name) == "year" for x in xs]
-    if (wanted and not theirs) or (theirs and table.figures.keys() - set(SURVEYS)):
+    if wanted and not theirs:
         return True
     if len(wanted) == 1 and wanted[0][:1].isdecimal() and "," not in wanted[0]:
         first, last = parse_span(wanted[0]) or (1, 0)
