@@ -175,6 +175,8 @@ def test_surveys_of_the_deaths_own_years_are_paired_with_them():
     assert [one.under_five_mortality for one in read(deaths, surveys).values()] == [0.2, 0.1]
     both = read(deaths, surveys, where={"year": "2010:2011"})
     assert both.under_five_mortality == pytest.approx(0.125)
+    earlier = read(deaths, {"year": [2003], "5q0": [0.3]})
+    assert [one.under_five_mortality_date for one in earlier.values()] == [2003.5] * 2
     with pytest.raises(InputError, match="a row for each 'survey_date'"):
         read(BASE, surveys)
     assert read(BASE, surveys, where={"survey_date": 2009}).under_five_mortality_date == 2009.5

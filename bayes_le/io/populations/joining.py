@@ -152,16 +152,18 @@ def _add_columns(total: Extract, members: list[Extract], over: str) -> None:
         raise InputError(
             f"{total.name} holds rates, which cannot be added over {over}. Choose one."
         )
-    # A register's life table is made again from its counts.
     if lived(total) is None or total.columns.keys() & set(FOLLOW_UP):
         total.notes += unused(NO_WEIGHTS, left)
+    elif left:
+        said = "These cannot be added, and the counts give them again: {names}."
+        total.notes.append(Note("redundant", said, names=listed(left)))
 
 
 def _mean(role: str, total: Extract, members: list[Extract]) -> Array | None:
     """A life table's column for all together, if the counts beside it can weigh the parts."""
     columns, whole = np.array([one.columns[role] for one in members]), lived(total)
     has_deaths = "deaths" in total.columns
-    if role == "mx" and whole is not None and not has_deaths:
+    if role == "mx" and whole is not None and not total.members.keys() & PARTS_OF_A_YEAR:
         events = np.sum(columns * np.array([lived(one) for one in members]), axis=0)
         return events / np.where(whole > 0, whole, 1)
     if role == "lx" and has_deaths and whole is None:

@@ -68,7 +68,7 @@ def _unused(
         if _is_code(key, heading, column, is_whole and not is_measure):
             continue
         # A few small whole numbers, such as deciles, are classes.
-        is_class = 1 < len(column.texts) <= 20 and column.matches(r"^([12]?\d)?$").all()
+        is_class = 1 < len(column.texts) <= 20 and bool(column.matches(r"^([12]?\d)?$").all())
         is_class |= is_whole and key.strip().endswith(("id", "code", "cd"))
         if key in found:
             others = [other for name, other in naming.items() if name != key]
@@ -76,7 +76,9 @@ def _unused(
             if not is_whole or is_measure or not (is_needed or is_class or _is_numbering(column)):
                 yield _NAMES, key, heading
         elif not _varies(column, naming.values(), table):
-            if not (mentions(heading, "uncertainty", "ex") or (is_class and not is_measure)):
+            if mentions(heading, "uncertainty", "ex"):
+                yield "", key, heading  # no evidence, and no name either
+            elif is_measure or not is_class:
                 yield _CONSTANT, key, heading
         elif not _is_derived(table, heading, column):
             yield _BY_AGE, key, heading

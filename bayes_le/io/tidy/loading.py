@@ -23,7 +23,7 @@ from bayes_le.io.tidy.heading_rows import is_number
 from bayes_le.io.tidy.layout import find_frames
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
 from bayes_le.io.tidy.reshaping import tidy_tables
-from bayes_le.io.tidy.surveys import dated_surveys
+from bayes_le.io.tidy.surveys import dated_surveys, for_every_year
 from bayes_le.io.tidy.table import Table, one_spelling_of_sexes, stack
 from bayes_le.io.tidy.years import dated_counts, one_count_note, split_counts
 from bayes_le.io.unused import unused_options
@@ -86,7 +86,7 @@ def load(books: Iterable[list[Sheet]], options: Options, notes: list[Remark]) ->
     for table in tables:
         if table.moment and "population" in table.figures:
             notes.append(one_count_note(table.moment))
-    return tables
+    return [for_every_year(table, tables) for table in tables]
 
 
 def _refuse_period_deaths(tables: list[Table], options: Options) -> None:
@@ -126,6 +126,7 @@ def _load(book: list[Sheet], options: Options, notes: list[Remark]) -> list[Tabl
         notes.append(
             Doubt("table_not_read", "A table by age was not read. {question}", question=str(asked))
         )
+    skipped = [name for name in skipped if not mentions(name, "about", "flag")]
     notes += unused("These sheets or tables were not read; --sheet says why: {names}.", skipped)
     _name_sheets(found)
     return [table for _, table in found]
@@ -137,7 +138,7 @@ def _has_figures(sheet: Sheet) -> bool:
         column.matches(NUMBER_LIKE) & ~column.matches(r"^\d\d?$") for column in sheet.columns
     ]
     worded = [column.matches(r"\S+ \S+ \S+ \S+ \S+") for column in sheet.columns]
-    return bool(np.sum(numbers) > np.sum(worded)) and not mentions(sheet.tab, "about", "flag")
+    return bool(np.sum(numbers) > np.sum(worded))
 
 
 def _relabelled(sheet: Sheet, options: Options) -> Sheet:

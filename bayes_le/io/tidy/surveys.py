@@ -14,6 +14,7 @@ from bayes_le.data.vocabulary import column_id, compact, meanings
 from bayes_le.errors import InputError
 from bayes_le.io.dates import in_years, parse_span
 from bayes_le.io.grid.cells import Column, group_numbers
+from bayes_le.io.limits import check_limit
 from bayes_le.io.options import Options
 from bayes_le.io.tidy.numbers import Numbers
 from bayes_le.io.tidy.table import Table, canonical
@@ -80,18 +81,32 @@ def dated_surveys(
     return [table, *apart]
 
 
+def for_every_year(table: Table, tables: Sequence[Table]) -> Table:
+    """A table of dated surveys, repeated for each year of the tables that it is to be joined to."""
+    roles, years = table.figures.keys(), _years(tables)
+    if "year" in table.text or not (years and roles & set(SURVEY_DATES) and roles <= set(SURVEYS)):
+        return table
+    check_limit(table.name, "values", len(table) * len(years))
+    repeated = table[np.tile(np.arange(len(table)), len(years))]
+    repeated.text["year"] = Column.of(sorted(years))[np.arange(len(years)).repeat(len(table))]
+    return replace(repeated, headings=table.headings | {"year": "year"})
+
+
+def _years(tables: Sequence[Table]) -> set[str]:
+    columns = [table.text["year"] for table in tables if "year" in table.text]
+    return {canonical("year", text) for column in columns for text in column.distinct()}
+
+
 def _pairs(table: Table, aged: Sequence[Table], options: Options) -> bool:
     """Whether a table's years are there to match its rows to those of the tables by age."""
-    theirs = {
-        canonical("year", x) for t in aged if "year" in t.text for x in t.text["year"].distinct()
-    }
+    theirs = _years(aged)
     wanted = [x for name, xs in options.where.items() if column_id(name) == "year" for x in xs]
     if wanted and not theirs:
         return True
     if len(wanted) == 1 and wanted[0][:1].isdecimal() and "," not in wanted[0]:
         first, last = parse_span(wanted[0]) or (1, 0)
         theirs &= {*wanted, *map(str, range(first, last + 1))}
-    mine = {canonical("year", text) for text in table.text["year"].distinct()}
+    mine = _years([table])
     shared = {key for key, t in product(table.text, aged) if key in t.text} - {"year"}
     places = group_numbers([table.text[key] for key in shared], len(table)).max() + 1
     return mine <= theirs or (places < len(table) and bool(mine & theirs))
