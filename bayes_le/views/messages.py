@@ -5,9 +5,10 @@ import re
 import shlex
 from collections.abc import Sequence
 
-from bayes_le.data.remarks import Doubt
+from bayes_le.data.remarks import Conflict, Doubt, Remark
 
 _MOST_SENTENCES = 20
+_FIGURE = re.compile(r"(\d+(?:[.,]\d+)*)")
 _FILE = r"[^/\\\n]+?\.[A-Za-z]\w{0,6}\b"
 _FOLDERS = re.compile(
     r"""(?<![^\s'"(=])(?:"""
@@ -22,6 +23,14 @@ _FOLDERS = re.compile(
 def without_folders(text: str) -> str:
     """With each path cut to its file's name, since a result is passed on to others."""
     return _FOLDERS.sub("", text) if "/" in text or "\\" in text else text
+
+
+def as_remark(status: str) -> Remark:
+    """A status is any error's text. With its figures set apart, like ones are shown once."""
+    parts = _FIGURE.split(without_folders(status).replace("{", "{{").replace("}", "}}"))
+    values = {f"figure{at}_row": text for at, text in enumerate(parts) if at % 2}
+    parts[1::2] = (f"{{{name}}}" for name in values)
+    return Conflict("status", "".join(parts), **values) if values else Conflict("status", status)
 
 
 def command_without_folders(command: str) -> str:

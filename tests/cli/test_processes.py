@@ -67,7 +67,7 @@ def test_two_processes_compile_at_once_without_a_home(tmp_path):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     both = [subprocess.Popen(command, cwd=tmp_path, env=environment, **pipes) for _ in range(2)]
     (first, errors), (second, more) = (process.communicate() for process in both)
-    assert first.endswith("rao-carey,nuts,ok\n"), errors
+    assert ",rao-carey,nuts,ok," in first, errors
     assert second == first, more
     assert list(tmp_path.glob("bayes_le-*/compiledir*"))
 

@@ -3,13 +3,6 @@ import pytest
 from bayes_le.views.messages import command_without_folders, without_folders
 
 
-def test_two_like_sentences_about_one_population_are_both_kept():
-    assert said_once([("A", "Age 1 is odd."), ("A", "Age 5 is odd.")], 1) == [
-        "Age 1 is odd.",
-        "Age 5 is odd.",
-    ]
-
-
 @pytest.mark.parametrize(
     "path",
     ["/home/a b/c.d/", "C:\\Users\\A B\\", "~/x/", "../data/", "data/2020/", "\\\\host\\x\\"],

@@ -144,7 +144,7 @@ def test_a_failed_check_leads_a_comparison():
     fits = sound.fits | {"life_table": ble.Fit(table.population, table._groups, record)}
     verdict = verdicts.of_comparison(ble.Comparison(fits, sound.posterior, 1))
     assert (verdict.grade, verdict.title) == ("stop", "Do not rely on this result")
-    assert verdict.reasons[0].startswith("Check failed: Pareto k is 0.90")
+    assert verdict.reasons[0].startswith("life-table: Check failed: Pareto k is 0.90")
 
 
 def test_the_verdict_on_the_formula_tells_luck_from_merit():

@@ -18,7 +18,7 @@ from bayes_le.inference.diagnostics import (
 from bayes_le.priors.serialise import from_dict
 from bayes_le.priors.values import number
 from bayes_le.views import text, wording
-from bayes_le.views.messages import without_folders
+from bayes_le.views.messages import as_remark, without_folders
 from bayes_le.views.overview import (
     Overview,
     is_comparison,
@@ -196,7 +196,8 @@ def further_estimates(overview: Overview) -> list[Table]:
 
 def _statuses(statuses: pd.Series) -> list[str]:
     """A message that several share is given once, at the top of the page."""
-    shared = statuses.duplicated(keep=False) & (statuses != "ok")
+    kinds = statuses.map(lambda status: as_remark(status).template)
+    shared = kinds.duplicated(keep=False) & (statuses != "ok")
     return list(statuses.mask(shared, "Not ok: see the top of the page"))
 
 

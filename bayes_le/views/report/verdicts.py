@@ -10,11 +10,11 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from bayes_le.data.merging import said_once
-from bayes_le.data.remarks import Conflict, Doubt, Remark, by_severity
+from bayes_le.data.remarks import Doubt, Remark, by_severity
 from bayes_le.data.validation import listed
 from bayes_le.inference.program import ModelLabels
 from bayes_le.views import wording
-from bayes_le.views.messages import abridged
+from bayes_le.views.messages import abridged, as_remark
 from bayes_le.views.overview import Overview
 from bayes_le.views.plots.predictions import outside
 
@@ -89,7 +89,7 @@ def of_many(overview: Overview, warnings: Sequence[Remark]) -> Verdict:
     answered, wrong = frame[overview.column].notna(), frame["status"] != "ok"
     models = frame.loc[answered, "reference" if overview.is_compared else "model"].unique().tolist()
     said, refused = by_severity(warnings), zip(names, frame["status"], answered, strict=True)
-    refusals = [(str(name), Conflict("refused", why)) for name, why, has in refused if not has]
+    refusals = [(str(name), as_remark(why)) for name, why, has in refused if not has]
     grave = abridged([*said_once(refusals, len(frame)), *said["conflicts"]])
     doubts = [one for one in said["warnings"] if not _is_of_the_formula(one)]
     grade: Grade = "care" if doubts else "good"
