@@ -92,6 +92,10 @@ class OneRate(Model):
 
 
 class OneRateProgram(Program):
+    def __init__(self, model, population):
+        super().__init__(model, population)
+        self.uses = {"deaths", "exposure"}
+
     def generate(self, graph):
         expected = graph.uncertain("rate", self.model.rate) * self.population.exposure.sum()
         graph.observe("deaths", Poisson(np.log(expected)), self.population.deaths.sum())

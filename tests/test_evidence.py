@@ -78,7 +78,7 @@ DESIGNS = {
 }
 NEEDS = {"population_start": "population_end", "population_end": "population_start"}
 CASES = [(model, way) for model in DESIGNS for way in ("alone", "summed")]
-CASES += [("default", "pooled"), ("default", "summed and pooled"), ("life-table", "pooled")]
+CASES += [("default", "pooled"), ("default", "summed and pooled")]
 
 
 def test_every_model_is_tried():

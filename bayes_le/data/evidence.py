@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
+from bayes_le.data.follow_up import follow_up
 from bayes_le.data.population import Population
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import FOLLOW_UP, HEALTH, SURVEY_DATES, SURVEYED, Array
@@ -46,7 +47,13 @@ def fates_columns(population: Population) -> set[str]:
     died = "deaths" if population.deaths is not None else "dx"
     if not population.is_followed:
         return {died, "lx", "survivors", "radix"}
-    return {died, "exposure", *FOLLOW_UP, "survivors", "radix"}
+    if population.exposure is not None:
+        # With `lx` beside it, all were worked out together from individuals' records.
+        return {died, "exposure", *((*FOLLOW_UP, "lx") if population.lx is not None else ())}
+    if population.at_risk is not None:
+        return {died, "at_risk", "censored"}
+    is_sized = population.radix or (population.entered is not None and population.entered[0])
+    return {died, "censored", "entered", "radix" if is_sized else "survivors"}
 
 
 def account(
@@ -71,7 +78,7 @@ def account(
 
 def left_out(remarks: Iterable[Remark]) -> set[str]:
     """The columns that these remarks of `account` name."""
-    return {name for one in remarks for name in one.values.get("columns", ())}
+    return {name for one in remarks if "method" in one.values for name in one.values["columns"]}
 
 
 def given_columns(population: Population) -> list[str]:
@@ -93,7 +100,8 @@ def _repeats(population: Population, name: str, used: set[str]) -> bool:
     if name in ("ax", "radix") and used & {"mx", "qx", "lx", "exposure"}:
         return True
     if population.is_followed:  # `follow_up` has checked them against one another
-        return name in (*FOLLOW_UP, "lx", "radix", "survivors")
+        is_left = name == "survivors" and _agree(value, follow_up(population).survivors)
+        return is_left or name in (*FOLLOW_UP, "lx", "radix")
     if name in _SCHEDULES:
         own, others = _survival(population, name), (_survival(population, k) for k in sorted(used))
         return any((abs(own - other) < _SURVIVAL_AGREES).all() for other in others)

@@ -155,13 +155,16 @@ def _add_columns(total: Extract, members: list[Extract], over: str) -> None:
     # A register's life table is made again from its counts.
     if lived(total) is None or total.columns.keys() & set(FOLLOW_UP):
         total.notes += unused(NO_WEIGHTS, left)
+    elif left:
+        said = "These were not used, since the added counts make a new life table: {names}."
+        total.notes.append(Note("redundant", said, names=", ".join(left)))
 
 
 def _mean(role: str, total: Extract, members: list[Extract]) -> Array | None:
     """A life table's column for all together, if the counts beside it can weigh the parts."""
     columns, whole = np.array([one.columns[role] for one in members]), lived(total)
     has_deaths = "deaths" in total.columns
-    if role == "mx" and whole is not None and not has_deaths:
+    if role == "mx" and whole is not None:
         events = np.sum(columns * np.array([lived(one) for one in members]), axis=0)
         return events / np.where(whole > 0, whole, 1)
     if role == "lx" and has_deaths and whole is None:

@@ -95,5 +95,5 @@ def test_warnings(population, words):
 
 def test_what_one_count_cannot_use_is_named():
     found = fit(stable.one_count(people(net_migration=100)), relative_coverage=1.0)
-    assert said(found.assumptions, "Net migration was not used")
-    assert said(found.assumptions, "Relative coverage was not used")
+    unused = [one.values["names"] for one in found.warnings if one.kind == "unused"]
+    assert unused == ["relative_coverage", "net_migration"]
