@@ -155,8 +155,8 @@ def _add_columns(total: Extract, members: list[Extract], over: str) -> None:
     if lived(total) is None or total.columns.keys() & set(FOLLOW_UP):
         total.notes += unused(NO_WEIGHTS, left)
     elif left:
-        said = "These cannot be added, and the counts give them again: {names}."
-        total.notes.append(Note("redundant", said, names=listed(left)))
+        said = "These were not used, since the added counts make a new life table: {names}."
+        total.notes.append(Note("redundant", said, names=", ".join(left)))
 
 
 def _mean(role: str, total: Extract, members: list[Extract]) -> Array | None:
