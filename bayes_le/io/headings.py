@@ -103,8 +103,10 @@ def is_age_heading(text: str) -> bool:
 @lru_cache(maxsize=8192)
 def parse_heading(text: str) -> Heading:
     """Parse a heading. One that fills several rows has a line for each, the lowest last."""
-    if text in BOUNDS or text.startswith(CAUSE):
-        return Heading(text.strip())
+    if bound := meanings(*BOUNDS).get(compact(text[:40])):
+        return Heading(bound)
+    if (parts := text.partition(":"))[2] and compact(parts[0]) == compact(CAUSE):
+        return Heading(CAUSE + parts[2].strip())
     lines = [_parse_line(line[:200]) for line in text.split("\n")]
     if len(lines) == 1:
         return lines[0]

@@ -156,6 +156,7 @@ def test_a_surveys_error_has_its_unit_and_its_limits_are_left():
     [
         ("under_five_mortality_date", "1997.25", 1997.25),
         ("under_five_mortality_date", "1995-1999", 1997.5),
+        ("under_five_mortality_date", "1,997.25", 1997.25),
         ("date", "1997-07-01", 1997.5),
         ("survey_year", "1997", 1997.5),
         ("year", "1997", 1997.5),

@@ -170,6 +170,13 @@ def test_populations_of_mixed_designs_read_back(seed):
         assert_same(back[one.name], one)
 
 
+@pytest.mark.parametrize("design", ["captive", "suppressed", "causes", "conflict"])
+def test_the_added_headings_may_be_retyped(design):
+    one = DESIGNS[design](np.random.default_rng(0))
+    frame = one.to_frame().rename(columns=lambda name: name[0].upper() + name[1:].replace("_", " "))
+    assert_same(ble.read(frame), one)
+
+
 def test_causes_read_back_under_the_option_that_found_them():
     one = causes(np.random.default_rng(0))
     assert_same(ble.read(one.to_frame(), cause="cause"), one)

@@ -243,7 +243,8 @@ class Assembly:
         cells = {}
         for table, groups in zip(self.tables, self.rows, strict=True):
             for name, column in table.stated.items() if key in groups else ():
-                texts = [text for text in table.text[column][groups[key]].distinct() if text]
+                cased = table.text[column][groups[key]].distinct()
+                texts = [*{text.casefold(): 0 for text in cased if text}]
                 if name == "conflicts":
                     said = "{file} marks these data as in conflict: {what}."
                     notes += [
@@ -255,7 +256,7 @@ class Assembly:
                         f"{table.name}: one population has the {name} {listed(texts)}."
                     )
                 elif len(texts) == 1:
-                    cells[name] = texts[0]
+                    cells[name] = max(cased) if name in ("age_unit", "dates") else texts[0]
         facts: dict[str, Any] = {"since_capture": cells.get("study_design") == "captive"}
         facts["species"] = {"yes": "human", "no": "other"}.get(cells.get("is_human", ""))
         facts |= {"unit": cells.get("age_unit"), "dates": self.periods.get(cells.get("dates", ""))}

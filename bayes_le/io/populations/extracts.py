@@ -127,7 +127,11 @@ class Extractor:
                 role, fault = next(
                     (role, said) for role, c in table.faults.items() if (said := c.at(rows[row]))
                 )
-                age = f" at age {table.age.at(rows[row])}" if table.age else ""
+                age = (
+                    f" at age {table.age.at(rows[row])}"
+                    if table.age and table.age.at(rows[row])
+                    else ""
+                )
                 raise AgeGroupError(f"{role}{age} {fault}.", row)
             extract = Extract(table.name, None, scalars=self._scalars(rows))
             if table.age is not None:

@@ -124,8 +124,8 @@ def _table(frame: Frame, roles: Roles, options: Options) -> Table:
     text, headings = _text(frame, roles, options)
     stated = {
         name: key
-        for key, name in headings.items()
-        if name in STATED and text[key].matches(f"^({STATED[name]}|)$").all()
+        for name, form in STATED.items()
+        if (key := compact(name)) in text and text[key].matches(f"(?i)^({form}|)$").all()
     }
     table = Table(
         name=frame.name,

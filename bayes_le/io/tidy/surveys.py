@@ -38,6 +38,7 @@ def survey_dates(column: Column) -> Numbers:
 
 
 def _in_years(cell: str) -> float:
+    cell = re.sub(r"^(\d)[,. ](?=\d{3}([.,]\d+)?$)", r"\1", cell)  # a spreadsheet's 2,003.5
     if re.fullmatch(r"\d{4}\.\d+", text := in_years(cell).replace(",", ".")):
         return float(text)
     return period.middle if (period := parse_period(text)) else np.nan
