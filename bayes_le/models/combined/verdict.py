@@ -24,7 +24,7 @@ from bayes_le.priors.human import ABRIDGED
 
 # Counts closer together than this are yearly estimates, which are made from the register itself.
 _CENSUS_INTERVAL = 3.0
-_OLDEST_SURVEY = 10.0  # years from the period, beyond which it can test nothing
+_OLDEST_SURVEY = 10.0  # years from the period, beyond which it cannot put a register in doubt
 _SHORT, _EXCESS = 0.9, 1.1  # completeness from age 5
 # The probability of passing either that is called a conflict: given a survey, and given a second
 # census alone. They keep false alarms near 10% with a survey, and under 2% without.
@@ -116,7 +116,8 @@ def verdict(population: Population) -> Verdict:
 
 def _has_other_evidence(population: Population) -> bool:
     surveys = (name for name, *_ in SURVEYS.values() if getattr(population, name) is not None)
-    if any(years_from_survey(population, name) <= _OLDEST_SURVEY for name in surveys):
+    gaps = [years_from_survey(population, name) for name in surveys]
+    if gaps and (min(gaps) <= _OLDEST_SURVEY or looks_short(population)):
         return True
     return population.population_start is not None and population.years >= _CENSUS_INTERVAL
 
