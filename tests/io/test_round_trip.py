@@ -173,7 +173,8 @@ def test_populations_of_mixed_designs_read_back(seed):
 @pytest.mark.parametrize("design", ["captive", "suppressed", "causes", "conflict"])
 def test_the_added_headings_may_be_retyped(design):
     one = DESIGNS[design](np.random.default_rng(0))
-    frame = one.to_frame().rename(columns=lambda name: name[0].upper() + name[1:].replace("_", " "))
+    frame = one.to_frame()
+    frame.columns = [x[0].upper() + x[1:].replace("_", " ") if len(x) > 2 else x for x in frame]
     assert_same(ble.read(frame), one)
 
 
