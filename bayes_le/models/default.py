@@ -73,7 +73,7 @@ class Default(Fitting):
                 " The life table was given a range of completeness that allows for that doubt. "
                 + _IF_COMPLETE
             )
-            program.uses |= found.evidence
+            program.tests_with |= found.evidence
             if found.is_contradicted or abs(_doubt(population).shift) > LARGE:
                 program.warnings.insert(0, _warning(population, "The interval allows for that"))
         return program
