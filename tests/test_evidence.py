@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import bayes_le as ble
+from bayes_le.cli import main
 from bayes_le.demography import life_table
+from bayes_le.views.report.pages import page_of
 from tests import samples
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -127,3 +129,41 @@ def test_a_column_changes_the_answer_or_is_named(model, way):
                 assert name in named([*after.warnings, *after.assumptions]), (name, columns)
             elif not numbers["e0"].equals(changed["e0"]) and way == "alone":
                 assert name not in named(k for k in after.warnings if k.kind == "unused"), name
+
+
+@pytest.mark.parametrize("count", [1, 2], ids=["fit", "batch"])
+def test_every_output_names_a_column_that_was_not_used(count, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    table = pd.concat(one.to_frame() for one in samples.areas(count).values())
+    table.assign(net_migration=500, rainfall=np.linspace(3.5, 9, len(table))).to_csv(
+        "in.csv", index=False
+    )
+    for output in ("-o out.csv --save out.nc", "-o out.xlsx --report out.html"):
+        monkeypatch.setattr("sys.argv", f"bayes-le estimate in.csv --seed 1 {output}".split())
+        with pytest.raises(SystemExit, match="0"):
+            main()
+    result = ble.load("out.nc")
+    verdict = page_of(result).verdict
+    sheets = pd.read_excel("out.xlsx", sheet_name=None, engine="calamine")
+    shown = [
+        capsys.readouterr().err,
+        str(result),
+        pd.read_csv("out.csv").warnings[0],
+        sheets["method and assumptions"].to_csv(),
+        " ".join(verdict.reasons),
+    ]
+    assert all("net_migration" in text and "rainfall" in text for text in shown)
+    assert verdict.grade == "care"
+
+
+def test_a_column_that_repeats_the_others_is_warned_of_only_if_it_disagrees():
+    table = people(np.random.default_rng(0))[["age", "years", "deaths", "exposure", "births"]]
+    assert not ble.estimate(table, seed=1).warnings
+    (warning,) = ble.estimate(table.assign(births=table.births * 2), seed=1).warnings
+    assert warning.values["columns"] == ["births"]
+
+
+def test_a_comparison_names_only_what_none_of_its_fits_used():
+    niger = ble.example("Niger")
+    found = ble.compare(niger.replace(prevalence=np.full(len(niger.ages), 0.1)), seed=1)
+    assert [k.values["columns"] for k in found.warnings if k.kind == "unused"] == [["prevalence"]]

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_le import demography
 from bayes_le.classical.schedules import Schedule, schedule_of
-from bayes_le.classical.tabulation import Answer, unused
+from bayes_le.classical.tabulation import Answer, not_used
 from bayes_le.data import Population
 from bayes_le.data.plausibility import doubts, ends_early, is_out_of_range, out_of_range
 from bayes_le.data.remarks import Doubt, Note, Remark
@@ -131,7 +131,7 @@ class Conventions:
             elif not ended[row]:
                 answer.assumptions.append(closing)
             elif self.closure != "default":
-                answer.warnings += unused({"closure": self.closure}, "nobody lives to need it")
+                answer.warnings += not_used({"closure": self.closure}, "nobody lives to need it")
             if replaced[row]:
                 answer.assumptions.append(
                     Note(

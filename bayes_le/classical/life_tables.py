@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bayes_le import demography
 from bayes_le.classical.conventions import Conventions
 from bayes_le.classical.schedules import Schedule
-from bayes_le.classical.tabulation import Answer, tabulate, unused
+from bayes_le.classical.tabulation import Answer, not_used, tabulate
 from bayes_le.data import Population
 from bayes_le.data.validation import checked_scalar
 from bayes_le.demography import Columns
@@ -63,7 +63,7 @@ def life_table(
             answer.summary = {name: values[row] for name, values in summary.items()}
             answer.summary |= {"unit": schedules[row].population.unit, "level": level}
             if "ex_lower" not in columns and level != 0.95:
-                answer.warnings += unused({"level": level}, "an interval needs a population")
+                answer.warnings += not_used({"level": level}, "an interval needs a population")
         return answers
 
     def prepare(population: Population) -> Schedule:

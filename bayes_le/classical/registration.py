@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_le.classical.tabulation import Answer, tabulate, unused
+from bayes_le.classical.tabulation import Answer, not_used, tabulate
 from bayes_le.data import Population, Populations
 from bayes_le.data.evidence import censuses_of
 from bayes_le.data.period import parse_period
@@ -145,7 +145,7 @@ def _answer(population: Population, asked: _Asked) -> Answer:
         try:
             rows += method(population, asked, answer)
         except InputError as error:
-            answer.warnings += unused({k: vars(asked)[k] for k in options}, f"{name} did not run")
+            answer.warnings += not_used({k: vars(asked)[k] for k in options}, f"{name} did not run")
             reasons.append(
                 Note(
                     "method_not_run",

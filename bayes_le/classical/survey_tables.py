@@ -120,7 +120,7 @@ def read_answers(
     figures = [h for h in idle if _holds_figures(h, texts)]
     if words := listed(h for h in idle if h not in figures):
         said = "These columns were not used (see --column): {names}."
-        notes.append(Note("unused", said, names=words))
+        notes.append(Note("unused_labels", said, names=words))
     numbers = _numbers(frame, roles, options.decimal)
     shares = frozenset(key for h, key in roles.items() if _SHARE & set(_words(h)) or "%" in h)
     keys = [*by, *([sex] if sex else [])]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_le.classical.survey_tables import Answers, read_answers
-from bayes_le.classical.tabulation import Answer, labelled, unused
+from bayes_le.classical.tabulation import Answer, labelled, not_used
 from bayes_le.data import Population
 from bayes_le.data.period import parse_period
 from bayes_le.data.remarks import Doubt, Note, Remark
@@ -116,7 +116,7 @@ def indirect(
             parts += _estimates(answers, asked, wanted)
         except InputError as error:
             raise InputError(_named(answers.labels.values(), str(error))) from None
-    said = unused(
+    said = not_used(
         dict.fromkeys([*unknown, *tables[0].unread.values()], True),
         "no method took them (see --column)",
     )
@@ -136,7 +136,7 @@ def indirect(
         "standard": standard if ran == {_BRASS.name} else None,
         "family": None if _BRASS.name in ran or standard is None or family == "west" else family,
     }
-    asked.answer.warnings += said + unused(options, "they are for another method")
+    asked.answer.warnings += said + not_used(options, "they are for another method")
     if middle is not None:
         try:
             frame = _for_period(frame, keys, middle, asked)
@@ -288,7 +288,7 @@ def _dead(
     is_count = bool(np.ndim(whole))
     if both is not None and not _adds_up(both, total if is_count and total is not None else whole):
         idle = "the number reported on" if whole is both else f"{kin}_alive"
-        for said in unused({idle: True}, "the living and the dead do not add up to the whole"):
+        for said in not_used({idle: True}, "the living and the dead do not add up to the whole"):
             asked.say(said, answers.labels.values())
     share = given / np.where(whole > 0, whole, np.nan)
     slips = {}

@@ -14,7 +14,7 @@ import pandas as pd
 from bayes_le.data import Population, Populations
 from bayes_le.data.evidence import account
 from bayes_le.data.merging import said_once
-from bayes_le.data.remarks import Doubt, Note, Remark, by_severity
+from bayes_le.data.remarks import Note, Remark, by_severity, unused
 from bayes_le.data.sexes import swapped_sexes
 from bayes_le.demography.backend import Array
 from bayes_le.errors import BayesLEWarning, InputError
@@ -85,11 +85,10 @@ def tabulate(
     )
 
 
-def unused(given: Mapping[str, object], reason: str) -> list[Remark]:
+def not_used(given: Mapping[str, object], reason: str) -> list[Remark]:
     """A warning that names those of these options, or columns, that are not None."""
-    names = ", ".join(name for name, value in given.items() if value is not None)
-    said = "These were not used, since {reason}: {names}."
-    return [Doubt("unused", said, reason=reason, names=names)] if names else []
+    names = (name for name, value in given.items() if value is not None)
+    return unused(f"These were not used, since {reason}: {{names}}.", names)
 
 
 def from_reading(population: Population) -> list[Remark]:

@@ -6,6 +6,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+_MOST_NAMED = 30
+
 
 class Remark(str):
     """A sentence, with the `kind` of thing that it says and the `values` that fill its template.
@@ -84,6 +86,13 @@ def by_severity(remarks: Iterable[Remark]) -> dict[str, list[Remark]]:
     """The notes, warnings and conflicts among these, as `Population` takes them."""
     remarks = list(remarks)
     return {k: [one for one in remarks if isinstance(one, v)] for k, v in SEVERITIES.items()}
+
+
+def unused(template: str, names: Iterable[str]) -> list[Remark]:
+    """The warning that these columns, files or options were not used, if there are any."""
+    every = list(dict.fromkeys(names))
+    shown = ", ".join(every[:_MOST_NAMED]) + ", and others" * (len(every) > _MOST_NAMED)
+    return [Doubt("unused", template, names=shown, columns=every)] if every else []
 
 
 def to_json(value: Any) -> str:

@@ -4,6 +4,7 @@ import datetime
 import re
 from typing import NamedTuple
 
+from bayes_le.data.period import parse_period
 from bayes_le.data.vocabulary import plain
 
 Span = tuple[int, int]
@@ -93,8 +94,8 @@ def is_part_of_a_year(cell: str) -> bool:
 
 def parse_span(text: str) -> Span | None:
     """The first and last year of `2010:2014` or `2010-2014`."""
-    match = re.fullmatch(r"(\d{4}) ?(?::|-|–|\.\.|to) ?(\d{4})", text)
-    return (int(match[1]), int(match[2])) if match and match[1] <= match[2] else None
+    period = parse_period(text) if re.fullmatch(r"\d{4}\D+\d{4}", text) else None
+    return (period.first, period.last) if period else None
 
 
 def in_years(cell: str) -> str:

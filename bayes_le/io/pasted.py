@@ -12,8 +12,8 @@ from bayes_le.data.validation import Array, checked_array, checked_scalar
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column
 from bayes_le.io.limits import check_limit
+from bayes_le.io.remarks import unused_options
 from bayes_le.io.tidy.numbers import read_numbers
-from bayes_le.io.unused import unused_options
 
 
 def pasted_population(

@@ -1,18 +1,17 @@
 """What reading tells the user it left out, and what it asks where an option would settle it."""
 
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayes_le.data.remarks import Doubt, Remark
-from bayes_le.data.validation import listed
+from bayes_le.data.remarks import Remark, unused
 from bayes_le.errors import InputError
 
 
-def unused(said: str, names: Iterable[str]) -> list[Remark]:
-    """A warning that these columns, sheets or options were not used, if there are any."""
-    every = list(dict.fromkeys(names))
-    return [Doubt("unused", said, names=listed(every, 30), columns=every)] if every else []
+def unused_options(given: Mapping[str, Any], *names: str) -> list[Remark]:
+    """A warning that names those of these options that were given, if any was."""
+    flags = (f"--{name.replace('_', '-')}" for name in names if given.get(name) is not None)
+    return unused("These options do not apply to such input, and were not used: {names}.", flags)
 
 
 class Question(InputError):

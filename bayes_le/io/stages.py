@@ -12,7 +12,7 @@ from bayes_le.data.remarks import Remark
 from bayes_le.errors import InputError
 from bayes_le.io.grid.sources import sheets
 from bayes_le.io.options import Options
-from bayes_le.io.populations.assembly import Assembly
+from bayes_le.io.populations.assembly import Assembly, periods_of
 from bayes_le.io.populations.selection import select
 from bayes_le.io.records import find_records, from_records
 from bayes_le.io.remarks import Question, as_flags
@@ -41,8 +41,9 @@ def from_tables(sources: Sequence[Any], options: Options) -> Population | Popula
         first = next(books)
         if records := find_records(first, options):
             return from_records(records, len(sources), options, notes)
-        tables, span = select(load(chain([first], books), options, notes), options, notes)
-        return Assembly(tables, span, options, notes).populations()
+        tables = load(chain([first], books), options, notes)
+        periods = periods_of(tables)  # before --where takes away a label's neighbours
+        return Assembly(*select(tables, options, notes), periods, options, notes).populations()
 
     try:
         return attempt(options)

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_le.data import Population
 from bayes_le.data.evidence import SHARES
-from bayes_le.data.remarks import Doubt, Note, Remark
+from bayes_le.data.remarks import Doubt, Note, Remark, unused
 from bayes_le.data.validation import listed
 from bayes_le.demography import AgeGrid, Columns, healthy_life_expectancy, without_cause
 from bayes_le.demography.backend import Array
@@ -91,7 +91,7 @@ class Estimator:
             if is_surveyed or population.causes:
                 names = [name for name in SHARES if getattr(population, name) is not None]
                 said = "These data were not used, since the model gives no life table: {names}."
-                found.warnings.append(Doubt("unused", said, names=", ".join(names)))
+                found.warnings += unused(said, names)
             return found
         grid, columns = AgeGrid(ages), Columns(*map(table.get, Columns._fields))
         rows = _rows(asked, grid, found)

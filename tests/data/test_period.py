@@ -50,6 +50,8 @@ def test_neighbours_settle_the_length(labels, years):
     assert {one.length for one in parse_periods(labels).values()} == {years}
     data = ble.read(pd.concat(register(label, years) for label in labels))
     assert {(one.years, one.warnings) for one in data.values()} == {(years, ())}
+    chosen = ble.read(pd.concat(register(k, years) for k in labels), where={"period": labels[0]})
+    assert (chosen.years, chosen.warnings) == (years, ())
 
 
 def register(label, years, counted=1):

@@ -21,7 +21,7 @@ from bayes_le.io.grid.text import text_sheet
 from bayes_le.io.grid.workbooks import frame_sheet, parquet_sheet, workbook_sheets
 from bayes_le.io.limits import check_limit
 from bayes_le.io.options import Options
-from bayes_le.io.unused import unused_options
+from bayes_le.io.remarks import unused_options
 
 _NOT_TABLES = {
     b"%PDF": "a PDF",

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayes_le.data.remarks import unused
 from bayes_le.data.validation import SURVEYED, Array
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, mentions
 from bayes_le.io.populations.extracts import Extract, Part
-from bayes_le.io.remarks import unused
 
 NOT_IN_ALL = "These were not used, since only some of the rows to be added have them: {names}."
 NO_WEIGHTS = "These were not used, since they differ among the rows and cannot be added: {names}."

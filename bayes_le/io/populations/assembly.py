@@ -9,7 +9,7 @@ from bayes_le.data.conventions import OLDEST_HUMAN, species_note
 from bayes_le.data.period import Period, parse_period, parse_periods
 from bayes_le.data.population import Population
 from bayes_le.data.populations import Key, Populations
-from bayes_le.data.remarks import Conflict, Doubt, Note, Remark, by_severity
+from bayes_le.data.remarks import Conflict, Doubt, Note, Remark, by_severity, unused
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, sex_named
 from bayes_le.errors import InputError
@@ -34,7 +34,7 @@ from bayes_le.io.populations.joining import (
 from bayes_le.io.populations.naming import naming
 from bayes_le.io.populations.selection import column_named
 from bayes_le.io.populations.unused import unused_columns
-from bayes_le.io.remarks import Question, unused
+from bayes_le.io.remarks import Question
 from bayes_le.io.tidy.table import Table, canonical
 from bayes_le.io.tidy.years import is_count
 
@@ -53,13 +53,24 @@ def _groups(table: Table, keys: Sequence[str], rows: Rows) -> dict[Key, Rows]:
     return groups
 
 
+def periods_of(tables: Sequence[Table]) -> dict[str, Period]:
+    """By its label, each period in these tables."""
+    dated = (t.text[k] for t in tables for k in ("year", t.stated.get("dates")) if k in t.text)
+    return parse_periods({text for column in dated for text in column.distinct()})
+
+
 class Assembly:
     """The selected tables of one call to `read`."""
 
     def __init__(
-        self, tables: list[Table], span: Span | None, options: Options, notes: list[Remark]
+        self,
+        tables: list[Table],
+        span: Span | None,
+        periods: dict[str, Period],
+        options: Options,
+        notes: list[Remark],
     ) -> None:
-        self.span, self.options, self.notes = span, options, notes
+        self.span, self.periods, self.options, self.notes = span, periods, options, notes
         asked = [column_named(tables, name, "--by") for name in options.by]
         self.tables = tables
         self.by, self.match = naming(tables, asked)
@@ -76,8 +87,6 @@ class Assembly:
         warnings, self.unused = unused_columns(tables, [*self.by, *self.match], [*asked, *chosen])
         notes += warnings
         self.constants = self._constants()
-        dated = (t.text[k] for t in tables for k in ("year", t.stated.get("dates")) if k in t.text)
-        self.periods = parse_periods({text for column in dated for text in column.distinct()})
         self.readers = [Extractor(table, options) for table in tables]
         self.rows = [_groups(table, self.match, np.arange(len(table))) for table in tables]
         self.facts = self._facts()

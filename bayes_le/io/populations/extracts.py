@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_le.data.age_groups import Groups
 from bayes_le.data.regrouping import collapse_columns
-from bayes_le.data.remarks import Doubt, Note, Remark
+from bayes_le.data.remarks import Doubt, Note, Remark, unused
 from bayes_le.data.validation import COUNTS, FOLLOW_UP, AgeGroupError, Array
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, mentions
 from bayes_le.errors import InputError
@@ -20,7 +20,6 @@ from bayes_le.io.limits import check_limit
 from bayes_le.io.options import Options
 from bayes_le.io.populations.ages import AgeRows, OmittedAges, age_rows
 from bayes_le.io.populations.selection import is_cause
-from bayes_le.io.remarks import unused
 from bayes_le.io.tidy.checks import is_all_causes, part_of_a_year, some_causes
 from bayes_le.io.tidy.table import Table
 

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_le.data.age_groups import Groups
+from bayes_le.data.evidence import SURVEYS
 from bayes_le.data.regrouping import is_summed
-from bayes_le.data.remarks import Doubt, Note, Remark
+from bayes_le.data.remarks import Doubt, Note, Remark, unused
 from bayes_le.data.surveys import survey
 from bayes_le.data.validation import (
     COUNTS,
@@ -24,9 +25,7 @@ from bayes_le.io.dates import Span
 from bayes_le.io.headings import CHECKS, POPULATIONS
 from bayes_le.io.populations.adding import NO_WEIGHTS, NOT_IN_ALL, is_same_people, lived
 from bayes_le.io.populations.extracts import Extract, years_between
-from bayes_le.io.remarks import unused
 from bayes_le.io.tidy.checks import part_of_a_year
-from bayes_le.io.tidy.surveys import SURVEYS
 from bayes_le.io.tidy.table import Table
 from bayes_le.io.tidy.years import is_count, one_count_note
 

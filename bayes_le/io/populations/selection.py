@@ -25,10 +25,10 @@ from bayes_le.errors import InputError
 from bayes_le.io.dates import Span, parse_date, parse_span
 from bayes_le.io.grid.cells import Column, Mask
 from bayes_le.io.options import FOR_FILES, Options
+from bayes_le.io.remarks import unused_options
 from bayes_le.io.tidy.checks import is_all_causes, some_causes
 from bayes_le.io.tidy.table import Table, canonical
 from bayes_le.io.tidy.years import is_count
-from bayes_le.io.unused import unused_options
 
 _COMPARISON = re.compile(r"(!=|>=|<=|>|<)\s*(.+)")
 _ORDER = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}

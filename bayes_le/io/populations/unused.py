@@ -8,13 +8,12 @@ import pandas as pd
 
 from bayes_le.data.population import Population
 from bayes_le.data.populations import Populations
-from bayes_le.data.remarks import Remark
+from bayes_le.data.remarks import Remark, unused
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, column_id, mentions, terms
 from bayes_le.io.grid.cells import Column
 from bayes_le.io.headings import CHECKS, DERIVED, MEASURES, POPULATIONS, parse_heading
 from bayes_le.io.options import names
 from bayes_le.io.populations.naming import count_distinct
-from bayes_le.io.remarks import unused
 from bayes_le.io.tidy.frame import UNNAMED, holds_figures
 from bayes_le.io.tidy.table import Table
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_le.data.lives import Lives
-from bayes_le.data.remarks import Doubt, Note, Remark
+from bayes_le.data.remarks import Doubt, Note, Remark, unused
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, terms
 from bayes_le.errors import InputError
@@ -144,8 +144,7 @@ def unused_columns(records: Records, used: Sequence[str], options: Options) -> l
         else:
             figures.append(name)
     said = "These columns were not used (see --by and --column): {names}."
-    if figures:
-        remarks.append(Doubt("unused", said, names=listed(figures, len(figures))))
+    remarks += unused(said, figures)
     if words:
         remarks.append(Note("unused_labels", said, names=listed(words)))
     return remarks

@@ -21,8 +21,8 @@ from bayes_le.io.populations.selection import rows_where
 from bayes_le.io.records.checks import drop_copies, id_columns, repeats, unused_columns
 from bayes_le.io.records.finding import GROUPS, Records
 from bayes_le.io.records.lives import read_lives
+from bayes_le.io.remarks import unused_options
 from bayes_le.io.tidy.table import one_spelling_of_sexes
-from bayes_le.io.unused import unused_options
 
 
 def from_records(

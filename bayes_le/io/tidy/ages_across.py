@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age, span
+from bayes_le.data.remarks import unused
 from bayes_le.io.grid.cells import Column, Mask, Sheet, group_numbers
 from bayes_le.io.headings import is_age_heading, split_age
 from bayes_le.io.limits import check_limit
-from bayes_le.io.remarks import unused
 from bayes_le.io.tidy.frame import Frame, frame_of, lines_of
 from bayes_le.io.tidy.heading_rows import (
     has_figures,

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age
 from bayes_le.data.frames import CAUSE
-from bayes_le.data.remarks import Doubt, Note, Remark
+from bayes_le.data.remarks import Doubt, Note, Remark, unused
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import mentions, sex_named
 from bayes_le.errors import InputError
@@ -17,7 +17,7 @@ from bayes_le.io.descriptions import table_of_areas
 from bayes_le.io.grid.cells import Column, Sheet
 from bayes_le.io.headings import MEASURES, POPULATIONS, shown
 from bayes_le.io.options import Options
-from bayes_le.io.remarks import Question, unused
+from bayes_le.io.remarks import Question, unused_options
 from bayes_le.io.tidy.frame import NoTable
 from bayes_le.io.tidy.heading_rows import is_number
 from bayes_le.io.tidy.layout import find_frames
@@ -26,7 +26,6 @@ from bayes_le.io.tidy.reshaping import tidy_tables
 from bayes_le.io.tidy.surveys import dated_surveys, for_every_year
 from bayes_le.io.tidy.table import Table, one_spelling_of_sexes, stack
 from bayes_le.io.tidy.years import dated_counts, one_count_note, split_counts
-from bayes_le.io.unused import unused_options
 
 
 def load(books: Iterable[list[Sheet]], options: Options, notes: list[Remark]) -> list[Table]:

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age
+from bayes_le.data.evidence import SURVEYS
 from bayes_le.data.frames import BOUNDS, STATED
-from bayes_le.data.remarks import Note, Remark
+from bayes_le.data.remarks import Note, Remark, unused
 from bayes_le.data.validation import COUNTS, SURVEY_DATES, SURVEYED, listed
 from bayes_le.data.vocabulary import column_id, compact, meanings, mentions, sex_named, terms
 from bayes_le.io.dates import in_years, is_period
@@ -30,14 +31,14 @@ from bayes_le.io.headings import (
 )
 from bayes_le.io.limits import check_limit
 from bayes_le.io.options import Options
-from bayes_le.io.remarks import Question, unused
+from bayes_le.io.remarks import Question
 from bayes_le.io.tidy.age_labels import infer_labels
 from bayes_le.io.tidy.checks import check_columns, check_sexes
 from bayes_le.io.tidy.frame import UNNAMED, Frame, NoTable
 from bayes_le.io.tidy.numbers import Numbers, read_numbers
 from bayes_le.io.tidy.roles import COUNTED, assign_roles
 from bayes_le.io.tidy.rows import trim
-from bayes_le.io.tidy.surveys import SURVEYS, survey_dates
+from bayes_le.io.tidy.surveys import survey_dates
 from bayes_le.io.tidy.table import Table
 
 _ACROSS = {"year": "year", "sex": "sex", "rest": "group"}

@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from bayes_le.data.evidence import SURVEYS
 from bayes_le.data.period import parse_period
 from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.validation import SURVEY_DATES, SURVEYED
@@ -19,7 +20,6 @@ from bayes_le.io.options import Options
 from bayes_le.io.tidy.numbers import Numbers
 from bayes_le.io.tidy.table import Table, canonical
 
-SURVEYS = (*SURVEYED, *SURVEY_DATES)
 NO_DATE = "it must be a date such as 2003.5, or a span such as 2000-2004"
 
 

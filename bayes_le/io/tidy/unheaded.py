@@ -8,7 +8,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from bayes_le.data.remarks import Doubt, Note
+from bayes_le.data.remarks import Doubt, Note, unused
 from bayes_le.data.validation import COUNTS, listed
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, column_id, compact, mentions, plain
 from bayes_le.io.dates import find_date
@@ -26,7 +26,7 @@ from bayes_le.io.headings import (
     shown,
 )
 from bayes_le.io.options import Options
-from bayes_le.io.remarks import Question, unused
+from bayes_le.io.remarks import Question
 from bayes_le.io.tidy.frame import Frame, NoTable
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
 from bayes_le.io.tidy.shapes import likely_roles, profile

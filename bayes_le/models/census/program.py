@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_le.data import Population
 from bayes_le.data.evidence import SURVEYS
-from bayes_le.data.remarks import Doubt, Remark
+from bayes_le.data.remarks import Doubt, Remark, unused
 from bayes_le.demography import AgeGrid, life_table
 from bayes_le.demography.backend import Array, matrix_product, namespace, set_ages
 from bayes_le.inference.distributions import LogNormal, MvStudentT
@@ -109,9 +109,8 @@ class CensusProgram(Program):
             "birth_registration": "births" in self.uses,
             "death_registration": self.uses & {"deaths", *timed},
         }
-        said = "{names} was not used, since there is no such register among the data."
-        for name in (k for k in needed if is_stated(self.measurement, k) and not needed[k]):
-            self.warnings.append(Doubt("unused", said, names=name))
+        idle = (name for name in needed if is_stated(self.measurement, name) and not needed[name])
+        self.warnings += unused("These were not used, as there is no such register: {names}.", idle)
 
     def structure(self) -> Hashable:
         # The rules for infants differ by sex, and are compiled in.

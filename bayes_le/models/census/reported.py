@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_le.data.evidence import censuses_of
-from bayes_le.data.remarks import Doubt, Note, Remark
+from bayes_le.data.remarks import Note, Remark, unused
 from bayes_le.errors import InputError
 from bayes_le.inference.program import Program
 from bayes_le.models.census.miscounting import is_stated
@@ -43,11 +43,8 @@ def reported_counts(program: Program) -> list[Floats]:
     program.uses |= censuses_of(population)
     if population.population_start is None:
         given = {"closed": model.closed, "relative_coverage": relative is not None}
-        program.warnings += [
-            Doubt("unused", "{names} was not used: it needs two counts.", names=name)
-            for name in given
-            if given[name]
-        ]
+        said = "These settings need two counts, and were not used: {names}."
+        program.warnings += unused(said, filter(given.get, given))
         return [population.mean_population / coverage]
     for name in ("population_start", "population_end"):
         if not getattr(population, name).any():

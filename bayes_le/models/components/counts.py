@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_le.data import Population
-from bayes_le.data.remarks import Doubt, Note, Remark
+from bayes_le.data.remarks import Note, Remark, unused
 from bayes_le.demography import AgeGrid, effective_population
 from bayes_le.demography.backend import Array, namespace
 from bayes_le.demography.heaping import whipple
@@ -127,12 +127,8 @@ class AgeCounts:
         heaping, counts = self.measurement.heaping, self.mean(self.reported)
         if heaping == 0 or not (population.is_human and self.ages.is_single):
             if heaping not in (0, "detect"):
-                self.remarks.append(
-                    Doubt(
-                        "unused",
-                        "{names} was not used: it needs people by single ages.",
-                        names="heaping",
-                    )
+                self.remarks += unused(
+                    "{names} was not used: it needs people by single ages.", ["heaping"]
                 )
             return 0
         if heaping != "detect":
