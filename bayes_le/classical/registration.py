@@ -296,7 +296,7 @@ def _death_distribution(population: Population, asked: _Asked, answer: Answer) -
 
 def _check_period(population: Population) -> None:
     unstated = any(one.kind == "period_length" for one in population.notes + population.warnings)
-    if unstated and population.years == 1 and population.population_start is not None:
+    if unstated and population.population_start is not None:
         raise InputError(
             "the time between the censuses is not given. Give --years and, if the deaths are a "
             "yearly mean, --column annual_deaths=NAME."

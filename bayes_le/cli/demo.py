@@ -42,7 +42,9 @@ def demo(
         raise InputError(
             f"Cannot write to {folder}: {error.strerror}. Name another with -o."
         ) from None
-    credited = [one.replace(notes=[_SOURCE, *one.notes]) for one in example().values()]
+    credited = [
+        one.replace(dates="2010-2015", notes=[_SOURCE, *one.notes]) for one in example().values()
+    ]
     # The tour explains the formula's failure in its own words, and the report lists each warning.
     with warnings.catch_warnings(action="ignore", category=BayesLEWarning):
         comparisons = [compare(population, seed=seed) for population in credited]

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Collection, Sequence
 from functools import lru_cache
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayes_le.data.age_groups import Groups
-from bayes_le.data.remarks import Doubt, Note, Remark
+from bayes_le.data.remarks import Doubt, Note, Remark, by_severity
 from bayes_le.demography.ages import AgeGrid
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ DEATHS_FROM_RATES = Note("deaths_from_rates", "Deaths were taken to be mx times 
 _LEAST_HELD = {50: 9.0, 65: 6.0, 75: 3.4, 80: 2.2, 85: 1.3, 90: 1.0}
 # From each age on, about the lowest death rate that a complete register shows.
 _LEAST_OLD_AGE_RATE = {80: 0.06, 85: 0.09, 75: 0.04, 70: 0.028, 65: 0.02, 60: 0.015}
+_NEAR_THE_LEAST = 1.4
 _FEW_DEATHS = 0.33  # for each entrant; a complete register's open group usually has 0.75
 _AGEING, _UNEVEN = 0.1, 0.18  # the rise in a log death rate: for each year of age, and besides
 
@@ -58,42 +59,69 @@ def takes_a_length(columns: Collection[str]) -> bool:
     return is_counted and "exposure" not in columns
 
 
-def settle_length(population: "Population", notes: list[Remark]) -> float:
-    """The length of a period whose label spans years, unless its figures are plainly one year's."""
+def settle_length(
+    population: "Population", old: Sequence[float] | None = None
+) -> tuple[float, Remark] | None:
+    """The length of a period whose label spans years, unless its figures are plainly one year's.
+
+    A file has one convention, so `old` may give `_old_deaths` for all its populations together.
+    """
     dates, columns = population.dates, population._columns() | population._scalars()
-    if dates is None or population.unit != "years" or not takes_a_length(columns):
-        return 1.0
+    if not (dates and dates.last > dates.first and takes_a_length(columns)):
+        return None
     years, apart = dates.length, dates.last - dates.first
+    has_two = population.population_start is not None
+    deaths, least = _old_deaths(population) if old is None else old
+    deaths += 2 * np.sqrt(least)
     said = "The length of {period}, in years, was taken to be {years:g}"
-    # Censuses are dated by the years in which they were taken, and a register by those it covers.
-    is_intercensal = population.population_start is not None and population.deaths is None
     severity: type[Remark] = Doubt
-    if years > 1 and _too_few_old_deaths(population, years):
+    if years > 1 and deaths < least:
         years = 1.0
-        said = (
-            "The period's length was taken to be 1, though {period} spans several years: over all "
-            "of them, hardly any of the old would die. That is right if the population is added "
-            "over the years, or the deaths are one year's; if not, give --years."
+        said += (
+            ", since over the whole span hardly any of the old would die. That is right if the "
+            "population is added over the years, or the deaths are one year's; if not, give "
+            "--years."
         )
-    elif not dates.is_settled and (is_intercensal or apart == 1 or apart % 5 == 0):
-        years = apart if is_intercensal else years
+    elif dates.reading == "doubtful" or (has_two and dates.reading == "usual"):
+        # Censuses are dated by the years when they were taken, and a register by those it covers.
+        years = apart if has_two and population.deaths is None else years
         said += ", but such a label can also mean {other:g}. Give --years if it does."
     else:
-        severity = Note
+        severity = Doubt if years > 1 and deaths < _NEAR_THE_LEAST * least else Note
         said += "; if the deaths are one year's, or the population is a sum, give --years 1."
-    other = 2 * apart + 1 - years
-    notes.append(severity("period_length", said, period=dates.label, years=years, other=other))
-    return float(years)
+    values = {"period": dates.label, "years": years, "other": 2 * apart + 1 - years}
+    return float(years), severity("length_from_label", said, **values)
 
 
-def _too_few_old_deaths(population: "Population", years: float) -> bool:
+def with_one_convention(populations: Sequence["Population"]) -> list["Population"]:
+    """A file's populations, with the lengths that their labels gave settled for all together."""
+    is_labelled = [
+        any(said.kind == "length_from_label" for said in one.notes + one.warnings)
+        for one in populations
+    ]
+    peers = list(compress(populations, is_labelled))
+    old = np.sum([_old_deaths(one) for one in peers], axis=0)
+    found = list(populations)
+    for at in np.flatnonzero(is_labelled) if len(peers) > 1 else ():
+        years, said = settle_length(found[at], old) or (1.0, None)
+        if said and said not in found[at].notes + found[at].warnings:
+            one = found[at].replace(years=years)
+            found[at] = one.replace(
+                **by_severity([*one.notes, *one.warnings, *one.conflicts, said])
+            )
+    return found
+
+
+def _old_deaths(population: "Population") -> tuple[float, float]:
+    """The deaths of the old, and about the fewest that the label's span of years could hold."""
     deaths, counted, lower = population.deaths, population.mean_population, population.ages.lower
     age = next((age for age in _LEAST_OLD_AGE_RATE if age in lower), None)
-    if deaths is None or counted is None or age is None or not population.is_human:
-        return False
+    if deaths is None or counted is None or not (age and population.is_human and population.dates):
+        return 0.0, 0.0
     old = (lower >= age) & np.isfinite(deaths)
-    least = _LEAST_OLD_AGE_RATE[age] * counted[old].sum() * years
-    return bool(deaths[old].sum() < least - 2 * np.sqrt(least))
+    return deaths[old].sum(), _LEAST_OLD_AGE_RATE[age] * counted[
+        old
+    ].sum() * population.dates.length
 
 
 def signs_of_closed(lower: Sequence[float], population: "Population") -> tuple[bool, bool]:

@@ -45,11 +45,21 @@ def upgraded(stored: Any, statuses: Iterable[str] = ()) -> Any:
     return found
 
 
+class Unpickled:
+    """For a frozen record, whose remarks an earlier release may have pickled as sentences."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        said = upgraded({k: state[k] for k in ("assumptions", *SEVERITIES) if k in state})
+        vars(self).update(state | {name: tuple(remarks) for name, remarks in said.items()})
+
+
 def _words(sentence: str) -> str:
     return re.sub(r"[^A-Za-z]|\bto\b", "", sentence)
 
 
 def _remark(severity: type[Remark], sentence: str, grave: Iterable[str]) -> Remark:
+    if isinstance(sentence, Remark):
+        return sentence
     kind = next((kind for kind, words in _KINDS.items() if words in sentence), "text")
     if kind == "failed_check" or any(part and part in _words(sentence) for part in grave):
         severity = Conflict

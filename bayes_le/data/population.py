@@ -19,6 +19,8 @@ from bayes_le.data.validation import (
     FOLLOW_UP,
     HEALTH,
     SCALARS,
+    SURVEY_DATES,
+    SURVEYED,
     Array,
     checked_array,
     checked_scalar,
@@ -34,8 +36,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _INFANT_NOTE = Note("infant_deaths", "Infant deaths were taken to be the deaths at age 0.")
-# The kind of remark that is out of date once this argument is given.
-_SETTLES = {"species": "species", "infant_deaths": "infant_deaths", "years": "period_length"}
+# Each kind of remark that is out of date once this argument is given.
+_SETTLED_BY = {
+    "species": "species",
+    "infant_deaths": "infant_deaths",
+    "period_length": "years",
+    "length_from_label": "years",
+}
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -189,9 +196,10 @@ class Population:
         said += validate(self)
         if self.is_followed:
             follow_up(self)  # refuses more leavers than were at risk
-        if years is None and self.dates and self.dates.last > self.dates.first:
-            state["years"] = settle_length(self, said)
-        if self.dates:
+        if years is None and self.unit == "years" and (settled := settle_length(self)):
+            state["years"] = settled[0]
+            said.append(settled[1])
+        elif years and self.dates:
             state["dates"] = self.dates.lasting(self.years)
         for name, remarks in by_severity(said).items():
             state[name] = tuple(dict.fromkeys(remarks))
@@ -275,7 +283,12 @@ class Population:
                 arguments |= {"cause_deaths": None, "causes": ()}
         if _year_label(changes.get("labels") or {}) not in (None, self.period):
             arguments["dates"] = None
-        stale = [kind for name, kind in _SETTLES.items() if name in changes]
+        if changes.get("dates") and self.years == 1:
+            changes.setdefault("years", None)
+        for name in (*SURVEYED[1::2], *SURVEY_DATES):
+            if changes.get(name.rpartition("_")[0], 1) is None:  # they go with their estimate
+                arguments[name] = None
+        stale = [kind for kind, name in _SETTLED_BY.items() if name in changes]
         for name in SEVERITIES:
             arguments[name] = [one for one in arguments[name] if one.kind not in stale]
         return Population(**arguments | changes)

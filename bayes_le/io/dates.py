@@ -86,12 +86,6 @@ def is_period(cell: str) -> bool:
     return bool(_PERIOD.fullmatch(plain(cell[:40])) or parse_date(cell))
 
 
-def is_part_of_a_year(cell: str) -> bool:
-    """`2020Q1`, `2020M03` or `2020-03`; but `2010-11` is two years."""
-    match = re.fullmatch(r"\d\d(\d\d)(?:[- ]?[QMW]\d\d?|[-.](0[1-9]|1[0-2]))", cell.upper())
-    return bool(match and not 0 < int(match[2] or -1) - int(match[1]) <= 1)
-
-
 def parse_span(text: str) -> Span | None:
     """The first and last year of `2010:2014` or `2010-2014`."""
     period = parse_period(text) if re.fullmatch(r"\d{4}\D+\d{4}", text) else None

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_le.data import Populations
+from bayes_le.data.migration import Unpickled
 from bayes_le.data.remarks import Remark
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
@@ -23,7 +24,7 @@ from bayes_le.results.fit import Fit, flat_draws, package_versions
 
 
 @dataclass(frozen=True)
-class BatchRecord:
+class BatchRecord(Unpickled):
     """What was done for a batch as a whole. `settings` holds each distinct model that was used.
 
     `estimates` names those that have columns beside `e0`, each with its meaning in words.

@@ -14,6 +14,7 @@ import xarray as xr
 
 from bayes_le._version import __version__
 from bayes_le.data import Population
+from bayes_le.data.migration import Unpickled
 from bayes_le.data.remarks import Conflict, Remark
 from bayes_le.demography import Columns
 from bayes_le.demography.backend import Array
@@ -34,7 +35,7 @@ def package_versions() -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Record:
+class Record(Unpickled):
     """A fit's model, settings and options, what it assumed, and what went wrong.
 
     `estimates` names the scalars that have columns beside `e0`, each with its meaning in words.

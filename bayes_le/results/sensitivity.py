@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_le.inference.summaries import REMAINDER, interval
 from bayes_le.results.fit import Fit
+from bayes_le.views.messages import abridged
 from bayes_le.views.text import headline, paragraph
 
 if TYPE_CHECKING:
@@ -47,13 +48,14 @@ class Sensitivity:
         return plot(self, kind, ax)
 
     def __repr__(self) -> str:
-
         tables = [
             table.to_string(index=False, float_format="{:.3f}".format, max_colwidth=30)
             for table in (self.priors.drop(columns=["setting", "method"]), self.inputs)
             if len(table)
         ]
-        return "\n\n".join([paragraph(" ".join([headline(self.fit), *self._findings()])), *tables])
+        answer = paragraph(" ".join([headline(self.fit), *self._findings()]))
+        doubts = [paragraph(f"Warning: {one}", "  ") for one in abridged(self.fit.warnings)]
+        return "\n\n".join([answer, *tables, *doubts])
 
     def _findings(self) -> list[str]:
         said, unit = [], self.fit.population.unit

@@ -19,6 +19,8 @@ pytestmark = pytest.mark.usefixtures("quiet")
         ("1998 to 02", 1998, 2003),
         ("2010-2015", 2010.5, 2015.5),
         ("2010/11", 2010.5, 2011.5),
+        ("2019−2021*", 2019, 2022),
+        ("2013/14-2015/16", 2013, 2016),
         ("2020-03", 2020 + 2 / 12, 2020.25),
         ("2020Q2", 2020.25, 2020.5),
         ("2003.5", 2003.5, 2003.5),
@@ -41,9 +43,10 @@ def test_other_text_gives_none(label):
     [
         (["2010-2015", "2015-2020"], 5),
         (["2004-2009", "2010-2015"], 6),
-        (["2010-2012", "2012-2014"], 2),
+        (["2010-2011", "2012-2013"], 2),
+        (["2001-03", "2010-12"], 3),
         (["2010-2012", "2011-2013", "2012-2014"], 3),
-        (["2010-11", "2011-12"], 1),
+        (["2010/11", "2011/12"], 1),
     ],
 )
 def test_neighbours_settle_the_length(labels, years):
@@ -52,6 +55,50 @@ def test_neighbours_settle_the_length(labels, years):
     assert {(one.years, one.warnings) for one in data.values()} == {(years, ())}
     chosen = ble.read(pd.concat(register(k, years) for k in labels), where={"period": labels[0]})
     assert (chosen.years, chosen.warnings) == (years, ())
+
+
+@pytest.mark.parametrize(
+    ("labels", "years"),
+    [
+        (["2017-2019", "2019-2021"], 3),
+        (["2010-11", "2011-12"], 1),
+        (["2010/11", "2012/13"], 1),
+        (["Jan 2013 to Dec 2015", "Jan 2019 to Dec 2021"], 3),
+    ],
+)
+def test_labels_that_their_neighbours_leave_in_doubt_are_warned_of(labels, years):
+    data = ble.read(pd.concat(register(label, years) for label in labels))
+    assert {(k.years, k.warnings[0].kind) for k in data.values()} == {(years, "length_from_label")}
+
+
+def test_among_months_a_label_is_a_month():
+    assert parse_periods(["2010-09", "2010-12"])["2010-12"].length == pytest.approx(1 / 12)
+
+
+@pytest.mark.parametrize(("summed", "years"), [(3, 1), (1, 3)])
+def test_the_areas_of_one_file_share_a_convention(summed, years):
+    levels = {"a": 1, "b": 1, "c": 1, "d": 2.2 if summed > 1 else 0.4}
+    areas = [register("2013-2015", 3 * v, summed).assign(area=k) for k, v in levels.items()]
+    assert ble.read(areas[-1]).years != years
+    data = ble.read(pd.concat(areas))
+    assert {(one.years, len(one.warnings)) for one in data.values()} == {(years, summed > 1)}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda table: table.drop(columns="period").rename(columns={"deaths": "deaths 2013-2015"}),
+        lambda table: pd.concat([table.assign(year=2014).year, table], axis=1),
+    ],
+)
+def test_a_span_named_outside_the_column_of_years_is_warned_of(change):
+    (warning,) = ble.read(change(register("2013-2015", 3))).warnings
+    assert warning.values["span"] == "2013-2015"
+
+
+def test_dates_given_later_set_the_length():
+    undated = ble.read(register("", 3).drop(columns="period"))
+    assert (undated.years, undated.replace(dates="2013-2015").years) == (1, 3)
 
 
 def register(label, years, counted=1):
@@ -77,14 +124,14 @@ def test_a_span_sets_the_length_unless_the_figures_or_the_user_say_otherwise(
 ):
     found = ble.life_table(table, **options)
     assert found.ex[0] == pytest.approx(samples.true_e0(), abs=0.3)
-    assert [one.kind for one in found.attrs["warnings"]] == ["period_length"] * is_warned
+    assert [one.kind for one in found.attrs["warnings"]] == ["length_from_label"] * is_warned
 
 
 def test_two_censuses_are_as_far_apart_as_their_years():
     count = samples.area().exposure
     counts = {"population_start": count, "population_end": count}
     found = ble.Population(age=samples.AGES, **counts, labels={"year": "2002-2010"})
-    assert (found.years, found.warnings[0].kind) == (8, "period_length")
+    assert (found.years, found.warnings[0].kind) == (8, "length_from_label")
     assert not found.replace(years=8.2).warnings
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_le.data.conventions import OLDEST_HUMAN, species_note
+from bayes_le.data.conventions import OLDEST_HUMAN, species_note, with_one_convention
 from bayes_le.data.period import Period, parse_period, parse_periods
 from bayes_le.data.population import Population
 from bayes_le.data.populations import Key, Populations
@@ -139,6 +139,7 @@ class Assembly:
                 first = f"{' '.join(name)}: {message}"
                 message = f"None of the {len(order):,} populations can be read. {first}"
             raise InputError(message)
+        good = with_one_convention(good)
         if not self.by:
             said = "{names} was not used: it describes areas, and there is one population."
             idle = unused(said, [one.name for one in self.options.descriptions])
@@ -233,7 +234,8 @@ class Assembly:
                     )
                 )
         facts.setdefault("dates", self._dates(extract, texts))
-        return checked_population(extract, facts, labels, notes)
+        span = next((table.named_span for table in self.tables if table.named_span), "")
+        return checked_population(extract, facts, labels, notes, span)
 
     def _dates(self, extract: Extract, texts: dict[str, str]) -> Period | None:
         """The period, whether or not a column that names the population gives it."""

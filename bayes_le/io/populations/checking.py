@@ -9,10 +9,10 @@ import numpy as np
 from bayes_le.data.age_groups import Groups
 from bayes_le.data.conventions import OLDEST_HUMAN, takes_a_length
 from bayes_le.data.frames import CAUSE
+from bayes_le.data.period import Period
 from bayes_le.data.population import Population
-from bayes_le.data.remarks import Note, Remark, by_severity
+from bayes_le.data.remarks import Doubt, Note, Remark, by_severity
 from bayes_le.data.validation import SCALARS, AgeGroupError, ScaleError
-from bayes_le.data.vocabulary import column_id
 from bayes_le.errors import InputError
 from bayes_le.io.headings import CHECKS, POPULATIONS
 from bayes_le.io.populations.extracts import Extract
@@ -25,9 +25,16 @@ _PERS = [{"per": per} for per in (1000, 100_000, 100)]
 
 
 def checked_population(
-    extract: Extract, facts: dict[str, Any], labels: dict[str, str], notes: list[Remark]
+    extract: Extract,
+    facts: dict[str, Any],
+    labels: dict[str, str],
+    notes: list[Remark],
+    span: str = "",
 ) -> Population:
-    """The population. `facts`, which the user gave, take the place of the file's."""
+    """The population. `facts`, which the user gave, take the place of the file's.
+
+    `span` is any span of years that the file names outside its column of years.
+    """
     assert extract.groups is not None
     columns, notes = dict(extract.columns), [*notes, *extract.notes]
     arguments: dict[str, Any] = {k: v for k, v in extract.scalars.items() if k in SCALARS} | facts
@@ -65,8 +72,7 @@ def checked_population(
                 "Each count is the last one less its deaths, so they were read as lx.",
             )
         )
-    period = next((text for name, text in labels.items() if column_id(name) == "year"), None)
-    notes += remarks(groups, str(dates) if dates else period, columns.keys() | arguments.keys())
+    notes += remarks(groups, dates, span, columns.keys() | arguments.keys())
     arguments |= columns | by_severity(notes)
     try:
         population = Population(age=groups, labels=labels, **arguments)
@@ -126,17 +132,21 @@ def check_scale(population: Population) -> None:
         raise Question(fault, _PERS, f"{_PER} {otherwise}")
 
 
-def remarks(groups: Groups, years: str | None, arguments: Collection[str]) -> list[Remark]:
+def remarks(
+    groups: Groups, dates: Period | None, span: str, arguments: Collection[str]
+) -> list[Remark]:
     """What is easily overlooked in a table that was read without fault."""
     notes: list[Remark] = []
     if groups.lower[0] > 0:
         notes.append(
             Note("first_age", "The ages begin at {age:g}, not at birth.", age=groups.lower[0])
         )
-    if years is None and "years" not in arguments and takes_a_length(arguments):
-        said = (
-            "The period's length was taken to be 1; if it is longer, give --years, unless the "
-            "population is added over the years too."
-        )
-        notes.append(Note("period_length", said))
+    if "years" in arguments or not takes_a_length(arguments) or (dates and dates.length > 1):
+        return notes
+    said = "if it is longer, give --years, unless the population is added over the years too."
+    if span:
+        said = "The period's length was taken to be 1, though the file mentions {span}; " + said
+        notes.append(Doubt("period_length", said, span=span))
+    elif dates is None:
+        notes.append(Note("period_length", "The period's length was taken to be 1; " + said))
     return notes

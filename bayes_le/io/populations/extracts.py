@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from bayes_le.data.age_groups import Groups
+from bayes_le.data.period import parse_periods
 from bayes_le.data.regrouping import collapse_columns
 from bayes_le.data.remarks import Doubt, Note, Remark, unused
 from bayes_le.data.validation import COUNTS, FOLLOW_UP, AgeGroupError, Array
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, mentions
 from bayes_le.errors import InputError
-from bayes_le.io.dates import is_part_of_a_year
 from bayes_le.io.grid.cells import Column, Mask, Rows
 from bayes_le.io.headings import CHECKS, POPULATIONS, TOTALS
 from bayes_le.io.limits import check_limit
@@ -318,7 +318,8 @@ def _incomplete(table: Table, options: Options) -> list[tuple[Mask, Remark]]:
             found.append((~column.test(is_all_causes), part_of_a_year(where)))
         elif key == "year":
             rows = column.test(lambda text: mentions(text, "partial"))
-            found.append((rows | (column.test(is_part_of_a_year) & short), part_of_a_year(where)))
+            parts = {k for k, one in parse_periods(column.texts).items() if 0 < one.length < 1}
+            found.append((rows | (column.test(parts.__contains__) & short), part_of_a_year(where)))
     return [(rows, conflict) for rows, conflict in found if rows.any()]
 
 

@@ -10,10 +10,11 @@ import numpy as np
 from bayes_le.data.age_labels import Kind, parse_age
 from bayes_le.data.evidence import SURVEYS
 from bayes_le.data.frames import BOUNDS, STATED
+from bayes_le.data.period import parse_period
 from bayes_le.data.remarks import Note, Remark, unused
 from bayes_le.data.validation import COUNTS, SURVEY_DATES, SURVEYED, listed
-from bayes_le.data.vocabulary import column_id, compact, meanings, mentions, sex_named, terms
-from bayes_le.io.dates import in_years, is_period
+from bayes_le.data.vocabulary import column_id, compact, meanings, mentions, plain, sex_named, terms
+from bayes_le.io.dates import find_period, in_years, is_period
 from bayes_le.io.grid.cells import Column, is_constant
 from bayes_le.io.grid.workbooks import as_typed
 from bayes_le.io.headings import (
@@ -149,6 +150,7 @@ def _table(frame: Frame, roles: Roles, options: Options) -> Table:
         ),
         harmless=frozenset(map(shown, (*frame.harmless, *frame.added))),
         stated=stated,
+        named_span=_named_span(frame, text),
         by_cohort=frame.by_cohort,
         unit=_unit(frame),
         moment=_moment(frame, roles),
@@ -420,6 +422,14 @@ def _text(frame: Frame, roles: Roles, options: Options) -> tuple[dict[str, Colum
         text[key] = column
         headings[key] = key if name.startswith(UNNAMED) and key in ("sex", "year") else shown(name)
     return text, headings
+
+
+def _named_span(frame: Frame, text: dict[str, Column]) -> str:
+    places = text["year "].texts if "year " in text else [frame.title, *frame.columns]
+    if "year" in text and "year " not in text:
+        return ""
+    labels = (find_period(plain(one[:400]))[0] for one in places)
+    return next((one for one in labels if (span := parse_period(one)) and span.length > 1), "")
 
 
 def _unit(frame: Frame) -> str | None:

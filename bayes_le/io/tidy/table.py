@@ -32,6 +32,7 @@ class Table:
     stated: dict[str, str] = field(default_factory=dict)  # the id of each of `frames.STATED`
     unit: str | None = None
     moment: str = ""
+    named_span: str = ""  # years that a title, a heading or a second column of years spans
     annual: bool = False
     whole_lives: bool = False
     by_cohort: bool = False

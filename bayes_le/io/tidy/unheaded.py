@@ -146,14 +146,7 @@ def _keep_counts(frame: Frame) -> None:
         others = [text for text in texts if parse_heading(text).role in ("_rate", DERIVED)]
         if len(counts) == 1 and others and len(others) + 1 == len(texts):
             frame.keep(column.test(counts[0].__eq__))
-            frame.notes.append(
-                Note(
-                    "rows_not_used",
-                    "Rows whose {heading} is {names} were not used.",
-                    heading=shown(name),
-                    names=listed(others),
-                )
-            )
+            frame.notes.append(_left_out(name, others))
 
 
 def _varies_by_age(frame: Frame, name: str) -> bool:
@@ -263,14 +256,7 @@ def _split_by_measure(frame: Frame, name: str) -> bool:
     if any(h.sex in ("female", "male") for h in named.values()):
         named = {text: h._replace(sex=h.sex or "total") for text, h in named.items()}
     if others := [text for text in said if text not in named]:
-        frame.notes.append(
-            Note(
-                "rows_not_used",
-                "Rows whose {heading} is {names} were not used.",
-                heading=shown(name),
-                names=listed(others),
-            )
-        )
+        frame.notes.append(_left_out(name, others))
     frame.columns[name] = column = column.filled_down()
     frame.keep(column.test(named.__contains__))
     frame.measures = name, named
@@ -285,3 +271,8 @@ def _nothing_by_age(frame: Frame, roles: Roles) -> str:
         f"{frame.name} has no column of deaths, population, exposure, mx, qx, lx or dx. Its "
         f"columns are {listed(map(shown, frame.columns), 12)}. Name one with --column ROLE=NAME."
     )
+
+
+def _left_out(column: str, values: list[str]) -> Note:
+    said = "Rows whose {heading} is {names} were not used."
+    return Note("rows_not_used", said, heading=shown(column), names=listed(values))

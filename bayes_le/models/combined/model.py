@@ -10,7 +10,6 @@ from bayes_le.data import Population
 from bayes_le.data.conventions import DEATHS_FROM_RATES
 from bayes_le.data.evidence import rates_of
 from bayes_le.data.remarks import Conflict, Doubt, Note
-from bayes_le.data.validation import SURVEY_DATES, SURVEYED
 from bayes_le.demography.backend import Array, namespace
 from bayes_le.errors import InputError
 from bayes_le.inference.distributions import Normal
@@ -246,8 +245,8 @@ class CombinedProgram(PeopleProgram):
             _REGISTER: {"deaths": None, "mx": None, **totals},
             "log_cohort_ratio": {"population": population.mean_population}
             | dict.fromkeys(["population_start", "population_end"]),
-            "log_under_five": dict.fromkeys([*SURVEYED[:2], SURVEY_DATES[0]]),
-            "log_adult_mortality": dict.fromkeys([*SURVEYED[2:], SURVEY_DATES[1]]),
+            "log_under_five": {"under_five_mortality": None},
+            "log_adult_mortality": {"adult_mortality": None},
             "root_infant_deaths": {"infant_deaths": None},
             "root_total_deaths": {"total_deaths": None},
         }
