@@ -234,7 +234,9 @@ class Assembly:
                     )
                 )
         facts.setdefault("dates", self._dates(extract, texts))
-        span = next((table.named_span for table in self.tables if table.named_span), "")
+        # A title's span is that of the whole file, if one column gives each row its year.
+        undated = (t for t in self.tables if "year" not in t.text or "year " in t.text)
+        span = next((table.named_span for table in undated if table.named_span), "")
         return checked_population(extract, facts, labels, notes, span)
 
     def _dates(self, extract: Extract, texts: dict[str, str]) -> Period | None:

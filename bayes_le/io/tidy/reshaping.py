@@ -426,8 +426,6 @@ def _text(frame: Frame, roles: Roles, options: Options) -> tuple[dict[str, Colum
 
 def _named_span(frame: Frame, text: dict[str, Column]) -> str:
     places = text["year "].texts if "year " in text else [frame.title, *frame.columns]
-    if "year" in text and "year " not in text:
-        return ""
     labels = (find_period(plain(one[:400]))[0] for one in places)
     return next((one for one in labels if (span := parse_period(one)) and span.length > 1), "")
 
