@@ -11,7 +11,15 @@ import numpy as np
 from bayes_le.data.follow_up import follow_up
 from bayes_le.data.population import Population
 from bayes_le.data.remarks import Doubt, Note, Remark
-from bayes_le.data.validation import FOLLOW_UP, HEALTH, SURVEY_DATES, SURVEYED, Array
+from bayes_le.data.validation import (
+    BY_AGE,
+    FOLLOW_UP,
+    HEALTH,
+    SCALARS,
+    SURVEY_DATES,
+    SURVEYED,
+    Array,
+)
 from bayes_le.demography.table import qx_from_dx, qx_from_lx
 
 TWO_COUNTS = ("population_start", "population_end")
@@ -20,6 +28,7 @@ SHARES = (*HEALTH, "cause_deaths")
 """What is applied to a life table afterwards, whichever model made it."""
 _COUNTS = ("exposure", "population", *TWO_COUNTS)
 _SCHEDULES = ("deaths", "mx", "qx", "lx", "dx")
+_EVERY = (*BY_AGE, *SHARES, *SCALARS, "deaths_bounds")
 # How far a column may differ from what the others imply: as a share, and in the share surviving.
 _COUNTS_AGREE, _BIRTHS_AGREE, _SURVIVAL_AGREES = 0.05, 0.1, 0.03
 
@@ -77,8 +86,8 @@ def account(
 
 
 def left_out(remarks: Iterable[Remark]) -> set[str]:
-    """The columns that these remarks of `account` name."""
-    return {name for one in remarks if "method" in one.values for name in one.values["columns"]}
+    """The columns of a population that these remarks say were not used."""
+    return {name for one in remarks for name in one.values.get("columns", ()) if name in _EVERY}
 
 
 def given_columns(population: Population) -> list[str]:

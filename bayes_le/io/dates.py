@@ -88,7 +88,7 @@ def is_period(cell: str) -> bool:
 
 def parse_span(text: str) -> Span | None:
     """The first and last year of `2010:2014` or `2010-2014`."""
-    period = parse_period(text) if re.fullmatch(r"\d{4}\D+\d{4}", text) else None
+    period = parse_period(text) if re.fullmatch(r"\d{4} ?(?::|-|–|\.\.|to) ?\d{4}", text) else None
     return (period.first, period.last) if period else None
 
 

@@ -211,9 +211,8 @@ def test_a_file_for_each_sex(tmp_path):
 
 def test_a_period_of_one_year_is_never_assumed_silently():
     def assumed(population):
-        return any(
-            "length was taken to be 1" in note for note in population.notes + population.warnings
-        )
+        kinds = {one.kind for one in population.notes + population.warnings}
+        return population.years == 1 and kinds & {"period_length", "length_from_label"}
 
     assert assumed(parse(TIDY))
     assert assumed(parse([["age", "population_start", "population_end"], *ROWS]))
