@@ -100,7 +100,7 @@ def with_one_convention(populations: Sequence["Population"]) -> list["Population
         for one in populations
     ]
     peers = list(compress(populations, is_labelled))
-    old = np.sum([_old_deaths(one) for one in peers], axis=0)
+    old = np.sum([_old_deaths(one) for one in peers], axis=0).tolist()
     found = list(populations)
     for at in np.flatnonzero(is_labelled) if len(peers) > 1 else ():
         years, said = settle_length(found[at], old) or (1.0, None)

@@ -96,6 +96,12 @@ def test_a_span_named_outside_the_column_of_years_is_warned_of(change):
     assert warning.values["span"] == "2013-2015"
 
 
+def test_a_row_of_totals_without_a_label_does_not_lose_the_period():
+    table = register("2013-2015", 3)
+    total = table[["deaths", "population"]].sum().to_frame().T.assign(age="Total", period="")
+    assert ble.read(pd.concat([table, total])).years == 3
+
+
 def test_dates_given_later_set_the_length():
     undated = ble.read(register("", 3).drop(columns="period"))
     assert (undated.years, undated.replace(dates="2013-2015").years) == (1, 3)

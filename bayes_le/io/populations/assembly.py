@@ -87,6 +87,9 @@ class Assembly:
         warnings, self.unused = unused_columns(tables, [*self.by, *self.match], [*asked, *chosen])
         notes += warnings
         self.constants = self._constants()
+        # A row of totals may leave it blank.
+        years = (set(t.text["year"].distinct()) - {""} for t in tables if "year" in t.text)
+        self.only_year = next((own.pop() for own in years if len(own) == 1), None)
         self.readers = [Extractor(table, options) for table in tables]
         self.rows = [_groups(table, self.match, np.arange(len(table))) for table in tables]
         self.facts = self._facts()
@@ -243,8 +246,7 @@ class Assembly:
         """The period, whether or not a column that names the population gives it."""
         if self.span:  # a Population shortens it by a year, if it lies between two censuses
             return Period(self.span[0], self.span[1] + 1, "{}-{}".format(*self.span))
-        years = (text for name, text in self.constants.items() if column_id(name) == "year")
-        if label := texts.get("year") or next(years, None):
+        if label := texts.get("year") or self.only_year:
             return self.periods.get(label)
         ends = [extract.scalars.get(role) for role in ("year_start", "year_end")]
         return (
