@@ -80,7 +80,7 @@ def tabulate(
     return _annotate(
         frame,
         {name: [summary.get(name) for summary in summaries] for name in names},
-        [*map(Note.of, source.notes), *commonest(said_once(assumed, len(named)))],
+        [*source.notes, *commonest(said_once(assumed, len(named)))],
         commonest(said_once(doubted, len(named))),
     )
 

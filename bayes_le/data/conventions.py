@@ -119,9 +119,8 @@ def _old_deaths(population: "Population") -> tuple[float, float]:
     if deaths is None or counted is None or not (age and population.is_human and population.dates):
         return 0.0, 0.0
     old = (lower >= age) & np.isfinite(deaths)
-    return deaths[old].sum(), _LEAST_OLD_AGE_RATE[age] * counted[
-        old
-    ].sum() * population.dates.length
+    lived = counted[old].sum() * population.dates.length
+    return deaths[old].sum(), _LEAST_OLD_AGE_RATE[age] * lived
 
 
 def signs_of_closed(lower: Sequence[float], population: "Population") -> tuple[bool, bool]:

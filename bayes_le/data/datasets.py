@@ -9,7 +9,7 @@ import xarray as xr
 from bayes_le.data.migration import upgraded
 from bayes_le.data.period import Period
 from bayes_le.data.remarks import SEVERITIES, from_json, to_json
-from bayes_le.data.validation import BY_AGE, HEALTH, SCALARS
+from bayes_le.data.validation import ARRAYS, SCALARS
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
 
@@ -45,7 +45,7 @@ def stored_arguments(dataset: xr.Dataset) -> dict[str, Any]:
     """The arguments that make the population again."""
     if "age_end" not in dataset.coords or "notes" not in dataset.attrs:
         raise InputError("This Dataset was not made by Population.to_xarray; give it to read.")
-    names = (*BY_AGE, *HEALTH, "deaths_bounds", "cause_deaths", *SCALARS)
+    names = (*ARRAYS, *SCALARS)
     values: dict[str, Any] = {name: dataset[name].values for name in names if name in dataset}
     values |= {name: str(dataset.attrs[name]) for name in ("sex", "species", "unit")}
     words = ("labels", "causes", *SEVERITIES)

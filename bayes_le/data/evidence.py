@@ -12,7 +12,8 @@ from bayes_le.data.follow_up import follow_up
 from bayes_le.data.population import Population
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import (
-    BY_AGE,
+    ARRAYS,
+    ESTIMATE_OF,
     FOLLOW_UP,
     HEALTH,
     SCALARS,
@@ -28,7 +29,7 @@ SHARES = (*HEALTH, "cause_deaths")
 """What is applied to a life table afterwards, whichever model made it."""
 _COUNTS = ("exposure", "population", *TWO_COUNTS)
 _SCHEDULES = ("deaths", "mx", "qx", "lx", "dx")
-_EVERY = (*BY_AGE, *SHARES, *SCALARS, "deaths_bounds")
+_EVERY = (*ARRAYS, *SCALARS)
 # How far a column may differ from what the others imply: as a share, and in the share surviving.
 _COUNTS_AGREE, _BIRTHS_AGREE, _SURVIVAL_AGREES = 0.05, 0.1, 0.03
 
@@ -104,7 +105,7 @@ def given_columns(population: Population) -> list[str]:
 def _repeats(population: Population, name: str, used: set[str]) -> bool:
     """Whether the used columns already say what this one does."""
     value, deaths = getattr(population, name), population.deaths
-    if name.removesuffix("_se").removesuffix("_date") in used or name == "years":
+    if ESTIMATE_OF.get(name) in used or name == "years":
         return True
     if name in ("ax", "radix") and used & {"mx", "qx", "lx", "exposure"}:
         return True
@@ -112,8 +113,9 @@ def _repeats(population: Population, name: str, used: set[str]) -> bool:
         is_left = name == "survivors" and _agree(value, follow_up(population).survivors)
         return is_left or name in (*FOLLOW_UP, "lx", "radix")
     if name in _SCHEDULES:
-        own, others = _survival(population, name), (_survival(population, k) for k in sorted(used))
-        return any((abs(own - other) < _SURVIVAL_AGREES).all() for other in others)
+        own = _survival(population, name)
+        others = (k for k in _SCHEDULES if k in used and getattr(population, k) is not None)
+        return any((abs(own - _survival(population, k)) < _SURVIVAL_AGREES).all() for k in others)
     if name in ("infant_deaths", "total_deaths") and deaths is not None and "deaths" in used:
         if name == "infant_deaths" and population.ages.bounds[:2] != (0, 1):
             return False
@@ -139,16 +141,14 @@ def _agree(given: Array | float, implied: Array | float) -> bool:
 
 
 def _survival(population: Population, name: str) -> Array:
-    """To the end of each group but the last, by this column; NaN if it gives none."""
+    """To the end of each group but the last, by one of the `_SCHEDULES`."""
     value, lived, widths = (
         getattr(population, name),
         population.person_years,
         population.ages.widths,
     )
     with np.errstate(all="ignore"):
-        if value is None or name not in _SCHEDULES:
-            dying = np.full(len(widths), np.nan)
-        elif name == "mx" or (name == "deaths" and lived is not None):
+        if name == "mx" or (name == "deaths" and lived is not None):
             rates = value if name == "mx" else np.nan_to_num(value / lived)
             dying = -np.expm1(-rates * widths)
         elif name == "lx":

@@ -73,8 +73,8 @@ def parse_period(label: str) -> Period | None:
         # 2020-03 is a month, and 2010-11 is not.
         if apart < 1000 and not (part and not 0 < apart <= 5 and 1 <= int(digits) <= 12):
             return _span(first, apart, label, is_split=years["to"] == "/")
-    if part and (month := _part_of_a_year(label)):
-        return month
+    if within := _part_of_a_year(label):
+        return within
     named = [int(year) for year in _YEAR.findall(text)]
     if len(named) == 2 and named[0] < named[1]:  # such as "July 2013 to June 2016"
         return Period(named[0], named[1] + 1, label, "doubtful")

@@ -15,12 +15,12 @@ from bayes_le.data.period import Period, parse_period
 from bayes_le.data.regrouping import collapse_columns
 from bayes_le.data.remarks import SEVERITIES, Note, Remark, by_severity
 from bayes_le.data.validation import (
+    ARRAYS,
     BY_AGE,
+    ESTIMATE_OF,
     FOLLOW_UP,
     HEALTH,
     SCALARS,
-    SURVEY_DATES,
-    SURVEYED,
     Array,
     checked_array,
     checked_scalar,
@@ -285,9 +285,9 @@ class Population:
             arguments["dates"] = None
         if changes.get("dates") and self.years == 1:
             changes.setdefault("years", None)
-        for name in (*SURVEYED[1::2], *SURVEY_DATES):
-            if changes.get(name.rpartition("_")[0], 1) is None:  # they go with their estimate
-                arguments[name] = None
+        for detail, estimate in ESTIMATE_OF.items():
+            if estimate in changes and changes[estimate] is None:
+                arguments[detail] = None
         stale = [kind for kind, name in _SETTLED_BY.items() if name in changes]
         for name in SEVERITIES:
             arguments[name] = [one for one in arguments[name] if one.kind not in stale]
@@ -303,8 +303,7 @@ class Population:
         return self.replace(age=ages, **cleared | columns | kept)
 
     def _columns(self) -> dict[str, Array]:
-        names = (*BY_AGE, *HEALTH, "deaths_bounds", "cause_deaths")
-        return {name: values for name in names if (values := getattr(self, name)) is not None}
+        return {name: values for name in ARRAYS if (values := getattr(self, name)) is not None}
 
     def _scalars(self) -> dict[str, float]:
         return {name: value for name in SCALARS if (value := getattr(self, name)) is not None}

@@ -31,6 +31,8 @@ SUMMED = (*COUNTS, "annual_deaths", "cause_deaths")
 """The columns of a file that can be added over ages or over populations."""
 BY_AGE = (*COUNTS[:-1], "mx", "qx", "lx", "dx", "ax")
 HEALTH = ("prevalence", "prevalence_n")
+ARRAYS = (*BY_AGE, *HEALTH, "deaths_bounds", "cause_deaths")
+SURVEY_AGES = {"under_five_mortality": (0.0, 5.0), "adult_mortality": (15.0, 60.0)}
 SURVEYED = (
     "under_five_mortality",
     "under_five_mortality_se",
@@ -38,6 +40,8 @@ SURVEYED = (
     "adult_mortality_se",
 )
 SURVEY_DATES = ("under_five_mortality_date", "adult_mortality_date")
+ESTIMATE_OF = {f"{name}_{part}": name for part in ("se", "date") for name in SURVEY_AGES}
+"""The estimate to which each standard error or date belongs."""
 SCALARS = (
     "births",
     "infant_deaths",
@@ -221,8 +225,7 @@ def _check_totals(population: "Population") -> None:
             f"infant_deaths is {infant_deaths:.12g} and births is {births:.12g}; infant deaths "
             "cannot exceed births. Both are totals over the whole period."
         )
-    for detail in (*SURVEYED[1::2], *SURVEY_DATES):
-        name = detail.rpartition("_")[0]
+    for detail, name in ESTIMATE_OF.items():
         if getattr(population, detail) is not None and getattr(population, name) is None:
             raise InputError(f"{detail} is given without {name}; give the estimate too.")
     counted = population.mean_population

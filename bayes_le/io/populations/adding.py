@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_le.data.remarks import unused
-from bayes_le.data.validation import SURVEYED, Array
+from bayes_le.data.validation import SURVEY_AGES, Array
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, mentions
 from bayes_le.io.populations.extracts import Extract, Part
 
 NOT_IN_ALL = "These were not used, since only some of the rows to be added have them: {names}."
 NO_WEIGHTS = "These were not used, since they differ among the rows and cannot be added: {names}."
-_AGES = dict(zip(SURVEYED[::2], [(0, 5), (15, 60)], strict=True))
 
 
 def is_same_people(over: str) -> bool:
@@ -30,7 +29,7 @@ def lived(extract: Extract) -> Array | None:
 
 def add_surveys(total: Extract, everything: Sequence[Part]) -> None:
     """Give a sum the mean of its parts' surveys. Their weights may be in another file's parts."""
-    for name in _AGES:
+    for name in SURVEY_AGES:
         having = [(at, one.scalars) for at, one in total.parts if name in one.scalars]
         if not having:
             continue
@@ -71,7 +70,7 @@ def _weights(name: str, places: list[dict[str, str]], everything: Sequence[Part]
     def people(one: Extract) -> float:
         if one.groups is None or (years := lived(one)) is None:
             return 0
-        ages, (first, last) = one.groups.grid(open_ended=True), _AGES[name]
+        ages, (first, last) = one.groups.grid(open_ended=True), SURVEY_AGES[name]
         return float(years[(ages.lower < last) & (ages.lower + ages.widths > first)].sum())
 
     for size in (births, people):

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_le.data import Population
 from bayes_le.data.plausibility import years_from_survey
 from bayes_le.data.remarks import Conflict, Note, Remark
+from bayes_le.data.validation import SURVEY_AGES
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.inference.distributions import Normal
@@ -41,8 +42,8 @@ _SOURCES = {
 _YEARLY_CHANGE = {"log_under_five": 0.044, "log_adult_mortality": 0.02}
 # Each estimate's column, its ages, and the relative error of a good survey.
 SURVEYS = {
-    "log_under_five": ("under_five_mortality", (0.0, 5.0), 0.05),
-    "log_adult_mortality": ("adult_mortality", (15.0, 60.0), 0.1),
+    "log_under_five": ("under_five_mortality", SURVEY_AGES["under_five_mortality"], 0.05),
+    "log_adult_mortality": ("adult_mortality", SURVEY_AGES["adult_mortality"], 0.1),
 }
 
 

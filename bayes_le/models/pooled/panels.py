@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_le.data import Population, Populations
 from bayes_le.data.populations import Key
-from bayes_le.data.remarks import Doubt, Note, Remark
+from bayes_le.data.remarks import Doubt, Note, Remark, unused
 from bayes_le.data.vocabulary import column_id
 from bayes_le.demography import AgeGrid
 from bayes_le.demography.backend import Array
@@ -175,8 +175,8 @@ def _name_unused(panel: Panel, geography: Geography) -> None:
     said = (
         "These were not used, since they make no areas of its pool more alike than others: {names}."
     )
-    for member in panel.members if names else ():
-        member.program.warnings.append(Doubt("unused", said, names=", ".join(names)))
+    for member in panel.members:
+        member.program.warnings += unused(said, names)
 
 
 def _on_grid(population: Population, ages: AgeGrid) -> Population:
