@@ -7,11 +7,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import bayes_le as ble
 from bayes_le.data.merging import said_once
 from bayes_le.data.remarks import Conflict, Doubt, Note, from_json, to_json
+from bayes_le.runs.checkpoint import Checkpoint
+from bayes_le.runs.tasks import Answer
 from tests import rewording, samples
 
 
@@ -68,3 +71,12 @@ def test_remarks_of_one_kind_are_said_once_with_the_range_of_their_figures():
     ]
     assert [one.severity for one in merged] == ["note", "warning", "conflict", "warning"]
     assert said_once([("A", few(1)), ("A", few(5))], 1) == [few(1), few(5)]
+
+
+def test_a_checkpoint_of_bare_sentences_resumes_with_remarks(tmp_path):
+    checkpoint = Checkpoint(tmp_path / "run.db", 1, insist=True)
+    answer = Answer({"status": "ok"}, {"e0": np.ones(3)}, assumptions=["So."], warnings=["Odd."])
+    checkpoint.keep([("task", answer)])
+    found = checkpoint.find(["task"])[0]
+    said = [(one, one.severity) for one in (*found.assumptions, *found.warnings)]
+    assert said == [("So.", "note"), ("Odd.", "warning")]

@@ -147,7 +147,7 @@ def _between_sexes(
 
     def has(key: Key, kind: str) -> bool:
         said = (*answers[key].assumptions, *answers[key].warnings)
-        return any(Doubt.of(one).kind == kind for one in said)
+        return any(one.kind == kind for one in said)
 
     yield from swapped_sexes(populations).items()
     said = "Deaths are probably missing for the other sex of this place, and so may be here."

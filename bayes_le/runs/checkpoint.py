@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bayes_le.data.migration import upgraded
 from bayes_le.data.remarks import from_json, to_json
 from bayes_le.errors import InputError
 from bayes_le.inference.program import ModelLabels
@@ -79,7 +80,8 @@ class Checkpoint:
 
 
 def _restored(text: str, arrays: bytes) -> Answer:
-    words, stream = from_json(text), io.BytesIO(arrays)
+    # An earlier release may have begun the run, and kept its remarks as sentences.
+    words, stream = upgraded(from_json(text)), io.BytesIO(arrays)
     for part in _ARRAYS:
         words[part] = {name: np.lib.format.read_array(stream) for name in words[part]}
     words["labels"] = {k: ModelLabels(**v) for k, v in words.get("labels", {}).items()}
