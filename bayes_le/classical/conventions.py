@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_le import demography
 from bayes_le.classical.schedules import Schedule, schedule_of
-from bayes_le.classical.tabulation import Answer, not_used
+from bayes_le.classical.tabulation import Tabulated, not_used
 from bayes_le.data import Population
 from bayes_le.data.plausibility import doubts, ends_early, is_out_of_range, out_of_range
 from bayes_le.data.remarks import Doubt, Note, Remark
@@ -93,7 +93,7 @@ class Conventions:
             return build(_pooled_expectancy(table, first))
         return table
 
-    def remarks(self, table: Columns, schedules: Sequence[Schedule]) -> list[Answer]:
+    def remarks(self, table: Columns, schedules: Sequence[Schedule]) -> list[Tabulated]:
         """For each schedule, an answer that holds only its assumptions and warnings."""
         first = schedules[0]
         ages, rule = first.ages, self._rule(schedules)
@@ -123,7 +123,7 @@ class Conventions:
         oldest = last_age + table.ex[:, -1]
         answers = []
         for row, schedule in enumerate(schedules):
-            answer = Answer(assumptions=[*schedule.assumptions, shared], uses=schedule.uses)
+            answer = Tabulated(assumptions=[*schedule.assumptions, shared], uses=schedule.uses)
             if name == "last-survivor" and not ages.is_open:
                 answer.assumptions.append(
                     Note("closure", "Nobody was let outlive age {age:g}.", age=last_age)

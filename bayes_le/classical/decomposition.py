@@ -6,7 +6,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_le.classical.conventions import Conventions
-from bayes_le.classical.tabulation import Answer, labelled
+from bayes_le.classical.tabulation import Tabulated, labelled
 from bayes_le.data import Population, Populations
 from bayes_le.demography import AgeGrid, Columns, decompose_gap
 from bayes_le.errors import InputError
@@ -38,7 +38,7 @@ def decompose(
             f"{second.ages.bounds[0]:g} {second.unit} in the other; they must start together."
         )
     ages = _reported(first.ages, second.ages, groups)
-    conventions, answer, tables = Conventions(ax, closure), Answer(), []
+    conventions, answer, tables = Conventions(ax, closure), Tabulated(), []
     names = [one.name for one in pair] if first.name != second.name else ["first", "second"]
     for name, population in zip(names, pair, strict=True):
         schedules = [conventions.schedule(population, None)]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bayes_le import demography
 from bayes_le.classical.conventions import OLDEST_LIFE
 from bayes_le.classical.stationarity import stationarity_remarks
-from bayes_le.classical.tabulation import Answer, tabulate
+from bayes_le.classical.tabulation import Tabulated, tabulate
 from bayes_le.data import Population
 from bayes_le.data.evidence import censuses_of, rates_of
 from bayes_le.data.plausibility import in_human_years
@@ -25,7 +25,7 @@ _RISE = 1e-3  # of births: the recursion zigzags a little even on an exact life 
 
 
 @dataclass(frozen=True)
-class _Case:
+class _FormulaInputs:
     population: Population
     counts: Array
     births: float
@@ -76,7 +76,7 @@ def rao_carey(
         raise InputError(f"equation is {equation!r}; it must be 8 or 15.")
     parity = None if omega is None else str(omega)
 
-    def prepare(population: Population) -> _Case:
+    def prepare(population: Population) -> _FormulaInputs:
         return _prepare(population, parity, equation, weights)
 
     return tabulate(data, options, prepare, _compute, ("e0", "equation", "omega"))
@@ -84,7 +84,7 @@ def rao_carey(
 
 def _prepare(
     population: Population, omega: str | None, equation: int | None, weights: Any
-) -> _Case:
+) -> _FormulaInputs:
     counts, ages = population.mean_population, population.ages
     if counts is None:
         raise InputError("The formula needs a population: population, or its start and end.")
@@ -142,7 +142,7 @@ def _prepare(
         )
     deaths = np.nan if population.infant_deaths is None else population.infant_deaths
     births, deaths = population.births / population.years, deaths / population.years
-    return _Case(population, counts, births, deaths, equation, omega, said)
+    return _FormulaInputs(population, counts, births, deaths, equation, omega, said)
 
 
 def _weighted(population: Population, weights: Any) -> Array:
@@ -164,7 +164,7 @@ def _weighted(population: Population, weights: Any) -> Array:
     return demography.effective_population(start, end, a, b)
 
 
-def _compute(cases: Sequence[_Case]) -> list[Answer]:
+def _compute(cases: Sequence[_FormulaInputs]) -> list[Tabulated]:
     first, populations = cases[0], [case.population for case in cases]
     ages, human = first.population.ages, in_human_years(first.population)
     counts, births, given = (
@@ -201,7 +201,7 @@ def _compute(cases: Sequence[_Case]) -> list[Answer]:
         columns |= _intercensal(populations, ages, births)
     answers = []
     for row, moving in enumerate(stationarity_remarks(populations)):
-        answer = Answer({name: values[row : row + 1] for name, values in columns.items()})
+        answer = Tabulated({name: values[row : row + 1] for name, values in columns.items()})
         own = cases[row].population
         answer.uses = {*censuses_of(own), "births", "infant_deaths", "years"}
         answer.tests_with = {"deaths", "total_deaths", *rates_of(own)}  # of stationarity

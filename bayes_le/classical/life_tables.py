@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bayes_le import demography
 from bayes_le.classical.conventions import Conventions
 from bayes_le.classical.schedules import Schedule
-from bayes_le.classical.tabulation import Answer, not_used, tabulate
+from bayes_le.classical.tabulation import Tabulated, not_used, tabulate
 from bayes_le.data import Population
 from bayes_le.data.validation import checked_scalar
 from bayes_le.demography import Columns
@@ -53,7 +53,7 @@ def life_table(
     size = None if radix is None else checked_scalar("radix", radix)
     _check_level(level)
 
-    def compute(schedules: Sequence[Schedule]) -> list[Answer]:
+    def compute(schedules: Sequence[Schedule]) -> list[Tabulated]:
         table = conventions.table(schedules)
         columns = _columns(table, schedules, level)
         summary = {name: x.tolist() for name, x in _summary(table, schedules[0]).items()}

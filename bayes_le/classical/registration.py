@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_le.classical.tabulation import Answer, not_used, tabulate
+from bayes_le.classical.tabulation import Tabulated, not_used, tabulate
 from bayes_le.data import Population, Populations
 from bayes_le.data.evidence import censuses_of
 from bayes_le.data.period import parse_period
@@ -89,19 +89,19 @@ def completeness(
             )
     if year is not None and not 1700 < (year := checked_scalar("year", year)) < 2200:
         raise InputError(f"year is {year:g}; it must be a calendar year, such as 2005.")
-    asked = _Asked(_age_range(ages), year, migrants, open_life_expectancy, _by_sex(source))
+    asked = _MethodSettings(_age_range(ages), year, migrants, open_life_expectancy, _by_sex(source))
 
-    def compute(cases: Sequence[_Case]) -> list[Answer]:
+    def compute(cases: Sequence[_Assessment]) -> list[Tabulated]:
         return [case.answer for case in cases]
 
-    frame = tabulate(source, {}, lambda one: _Case(_answer(one, asked)), compute, _ORDER[:2])
+    frame = tabulate(source, {}, lambda one: _Assessment(_answer(one, asked)), compute, _ORDER[:2])
     ordered = [name for name in _ORDER if name in frame]
     naming = [name for name in frame if name not in (*ordered, "status")]
     return frame[[*naming, *ordered, *(["status"] if "status" in frame else [])]]
 
 
 @dataclass(frozen=True)
-class _Asked:
+class _MethodSettings:
     ages: tuple[int, int] | None
     year: float | None
     migrants: Any
@@ -110,8 +110,8 @@ class _Asked:
 
 
 @dataclass(frozen=True)
-class _Case:
-    answer: Answer
+class _Assessment:
+    answer: Tabulated
     kind: Hashable = None
 
 
@@ -131,10 +131,10 @@ def _age_range(ages: Any) -> tuple[int, int] | None:
     )
 
 
-def _answer(population: Population, asked: _Asked) -> Answer:
+def _answer(population: Population, asked: _MethodSettings) -> Tabulated:
     if not in_human_years(population):
         raise InputError("These methods are for people, with ages in years.")
-    answer, rows, reasons = Answer(), [], list[Remark]()
+    answer, rows, reasons = Tabulated(), [], list[Remark]()
     answer.uses = {*censuses_of(population), "deaths", "years", "under_five_mortality"}
     answer.uses |= set() if population.population_start is None else {"net_migration"}
     for name, method, options in (
@@ -209,7 +209,9 @@ def _deaths(population: Population) -> Array:
     return population.deaths
 
 
-def _death_distribution(population: Population, asked: _Asked, answer: Answer) -> list[Row]:
+def _death_distribution(
+    population: Population, asked: _MethodSettings, answer: Tabulated
+) -> list[Row]:
     censuses, years = (population.population_start, population.population_end), population.years
     if censuses[0] is None:
         raise InputError("they need two censuses, population_start and population_end.")
@@ -313,7 +315,7 @@ def _plain(found: _Found) -> dict[str, Any]:
     }
 
 
-def _adair_lopez(population: Population, asked: _Asked, answer: Answer) -> list[Row]:
+def _adair_lopez(population: Population, asked: _MethodSettings, answer: Tabulated) -> list[Row]:
     deaths, people = _deaths(population), population.mean_population
     year, under_five = asked.year or _middle_year(population), population.under_five_mortality
     if people is None or year is None or under_five is None:
@@ -383,7 +385,7 @@ def _by_sex(source: Population | Populations) -> dict[tuple[Hashable, str], Popu
     return {(_place(one), one.sex): one for one in members}
 
 
-def _age_sex_index(population: Population, asked: _Asked, answer: Answer) -> list[Row]:
+def _age_sex_index(population: Population, asked: _MethodSettings, answer: Tabulated) -> list[Row]:
     pair = [asked.by_sex.get((_place(population), sex)) for sex in ("male", "female")]
     censuses = {
         "population": "",

@@ -16,7 +16,7 @@ from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.io.grid.sources import sheets
 from bayes_le.io.headings import is_age_heading
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.populations.selection import rows_where
 from bayes_le.io.tidy.frame import Frame, frame_under
 from bayes_le.io.tidy.numbers import read_numbers
@@ -79,7 +79,7 @@ def read_answers(
         raise InputError(
             f"--column names the role {min(unknown)!r}. The roles are {', '.join(ROLES)}."
         )
-    options = Options(where=where, **form)
+    options = ReadOptions(where=where, **form)
     frame = _frame(source, columns, options, notes)
     texts = pd.DataFrame({h: np.array(c.texts)[c.codes] for h, c in frame.columns.items()})
     named = {role: _heading(name, texts, frame.name) for role, name in columns.items()}
@@ -136,7 +136,9 @@ def read_answers(
     return found, figures
 
 
-def _frame(source: Any, columns: Mapping[str, str], options: Options, notes: list[Remark]) -> Frame:
+def _frame(
+    source: Any, columns: Mapping[str, str], options: ReadOptions, notes: list[Remark]
+) -> Frame:
     book = sheets(source, options, notes)
     for sheet in book:
         for row, cells in enumerate(sheet.head):

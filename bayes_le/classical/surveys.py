@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_le.classical.survey_tables import Answers, read_answers
-from bayes_le.classical.tabulation import Answer, labelled, not_used
+from bayes_le.classical.tabulation import Tabulated, labelled, not_used
 from bayes_le.data import Population
 from bayes_le.data.period import parse_period
 from bayes_le.data.remarks import Doubt, Note, Remark
@@ -98,12 +98,12 @@ def indirect(
     """
     if (family := str(family).casefold()) not in coale_demeny.FAMILIES:
         raise InputError(f"family is {family!r}; it must be {listed(coale_demeny.FAMILIES)}.")
-    asked = _Asked(
+    asked = _SurveySettings(
         family,
         _standard(standard, family),
         None if mothers_age is None else checked_scalar("mothers_age", mothers_age),
         None if survey_date is None else _date("survey_date", survey_date),
-        Answer(),
+        Tabulated(),
     )
     middle, notes = None if period is None else _middle(period), list[Remark]()
     names = [name.strip() for name in (by.split(",") if isinstance(by, str) else by or []) if name]
@@ -148,12 +148,12 @@ def indirect(
 
 
 @dataclass(frozen=True)
-class _Asked:
+class _SurveySettings:
     family: str
     standard: tuple[Array, Array]
     mothers_age: float | None
     survey_date: float | None
-    answer: Answer
+    answer: Tabulated
 
     def say(self, remark: Remark, names: Iterable[str] = ()) -> None:
         said = self.answer.assumptions if isinstance(remark, Note) else self.answer.warnings
@@ -200,7 +200,9 @@ def _standard(standard: Any, family: str) -> tuple[Array, Array]:
     return ages, table.lx / (table.lx[0] if ages[0] == 0 else 1)
 
 
-def _estimates(answers: Answers, asked: _Asked, wanted: str | None) -> Iterator[pd.DataFrame]:
+def _estimates(
+    answers: Answers, asked: _SurveySettings, wanted: str | None
+) -> Iterator[pd.DataFrame]:
     """A table for each method and sex that the answers allow."""
     roles = {role for role, _ in answers.columns}
     children = [sex for role, sex in answers.columns if role == "children_born"]
@@ -255,7 +257,7 @@ class _Dead(NamedTuple):
 
 def _dead(
     answers: Answers,
-    asked: _Asked,
+    asked: _SurveySettings,
     method: _Method,
     kin: str,
     total: Array | None,
@@ -323,7 +325,9 @@ def _adds_up(parts: Array, whole: Array) -> bool:
     return not (abs(parts - whole) > _ADDS_UP * np.maximum(whole, 1)).any()
 
 
-def _brass(answers: Answers, asked: _Asked, heading_sex: str | None, sex: str) -> pd.DataFrame:
+def _brass(
+    answers: Answers, asked: _SurveySettings, heading_sex: str | None, sex: str
+) -> pd.DataFrame:
     born: Array = _column(answers, _BRASS, "children_born", heading_sex)
     women = _column(answers, _BRASS, "respondents")
     if np.isnan(born).all():
@@ -358,7 +362,7 @@ def _brass(answers: Answers, asked: _Asked, heading_sex: str | None, sex: str) -
     return _table(answers, asked, _BRASS, sex, estimate, dead._replace(reported_on=born))
 
 
-def _orphanhood(answers: Answers, asked: _Asked, kin: str, sex: str) -> pd.DataFrame:
+def _orphanhood(answers: Answers, asked: _SurveySettings, kin: str, sex: str) -> pd.DataFrame:
     total = _column(answers, _ORPHANHOOD, "respondents")
     dead = _dead(answers, asked, _ORPHANHOOD, kin, total)
     stated = _one(answers, "mothers_age") if asked.mothers_age is None else asked.mothers_age
@@ -392,7 +396,7 @@ def _orphanhood(answers: Answers, asked: _Asked, kin: str, sex: str) -> pd.DataF
     return _table(answers, asked, _ORPHANHOOD, sex, estimate, dead, unknown)
 
 
-def _siblings(answers: Answers, asked: _Asked, kin: str, sex: str) -> pd.DataFrame:
+def _siblings(answers: Answers, asked: _SurveySettings, kin: str, sex: str) -> pd.DataFrame:
     dead = _dead(answers, asked, _SIBLINGS, kin, _column(answers, _SIBLINGS, kin))
     asked.say(
         Note(
@@ -420,7 +424,7 @@ def _one(answers: Answers, role: str) -> float | None:
 
 def _table(
     answers: Answers,
-    asked: _Asked,
+    asked: _SurveySettings,
     method: _Method,
     sex: str,
     estimate: Callable[[Array], tuple[methods.Dated, Array]],
@@ -498,7 +502,7 @@ def _table(
 
 def _review(
     answers: Answers,
-    asked: _Asked,
+    asked: _SurveySettings,
     method: _Method,
     estimate: Callable[[Array], tuple[methods.Dated, Array]],
     dead: _Dead,
@@ -567,7 +571,9 @@ def _least_squares(design: Array, weights: Array) -> Array:
     return np.linalg.pinv(design * weights[:, None]) * weights
 
 
-def _for_period(frame: pd.DataFrame, keys: list[str], middle: float, asked: _Asked) -> pd.DataFrame:
+def _for_period(
+    frame: pd.DataFrame, keys: list[str], middle: float, asked: _SurveySettings
+) -> pd.DataFrame:
     if "date" not in frame:
         raise InputError("A period needs the date of the survey; give --survey-date.")
     said = "The estimate is for {date:.6g}, on a line through the logarithms of the dated estimates"
@@ -588,7 +594,7 @@ def _for_period(frame: pd.DataFrame, keys: list[str], middle: float, asked: _Ask
 
 
 def _trend(
-    points: pd.DataFrame, name: str, middle: float, key: tuple[str, ...], asked: _Asked
+    points: pd.DataFrame, name: str, middle: float, key: tuple[str, ...], asked: _SurveySettings
 ) -> tuple[float, float]:
     """The estimate at a date, and its standard error."""
     dates, logs = points["date"].to_numpy(), np.log(points[name].to_numpy())

@@ -24,7 +24,7 @@ _MOST_REMARKS = 40
 
 
 @dataclass
-class Answer:
+class Tabulated:
     """One population's rows, and what goes with them."""
 
     columns: dict[str, Array] = field(default_factory=dict)
@@ -56,7 +56,7 @@ def tabulate(
     data: Any,
     options: Mapping[str, Any],
     prepare: Callable[[Population], C],
-    compute: Callable[[Sequence[C]], Sequence[Answer]],
+    compute: Callable[[Sequence[C]], Sequence[Tabulated]],
     columns: Sequence[str],
 ) -> pd.DataFrame:
     """The table of `compute` for whatever `data` holds. `columns` are there even if all fail."""
@@ -96,7 +96,7 @@ def from_reading(population: Population) -> list[Remark]:
     return [*population.conflicts, *population.warnings]
 
 
-def labelled(answer: Answer, notes: Iterable[str]) -> pd.DataFrame:
+def labelled(answer: Tabulated, notes: Iterable[str]) -> pd.DataFrame:
     """One population's answer as a table, with its warnings issued."""
     assumed = [*map(Note.of, notes), *answer.assumptions]
     return _annotate(pd.DataFrame(answer.columns), answer.summary, assumed, answer.warnings)
@@ -105,8 +105,8 @@ def labelled(answer: Answer, notes: Iterable[str]) -> pd.DataFrame:
 def _answer_all(
     source: Populations,
     prepare: Callable[[Population], C],
-    compute: Callable[[Sequence[C]], Sequence[Answer]],
-) -> tuple[dict[Any, Answer], dict[Any, str]]:
+    compute: Callable[[Sequence[C]], Sequence[Tabulated]],
+) -> tuple[dict[Any, Tabulated], dict[Any, str]]:
     failures = dict(source.failures)
     kinds: dict[Hashable, dict[Any, C]] = defaultdict(dict)
     for key, population in source.items():
@@ -116,7 +116,7 @@ def _answer_all(
             failures[key] = str(error)
         else:
             kinds[case.kind][key] = case
-    answers: dict[Any, Answer] = {}
+    answers: dict[Any, Tabulated] = {}
     for cases in kinds.values():
         try:
             answers.update(zip(cases, compute(list(cases.values())), strict=True))
@@ -127,7 +127,7 @@ def _answer_all(
 
 def _stack(
     source: Populations,
-    answers: Mapping[Any, Answer],
+    answers: Mapping[Any, Tabulated],
     failures: Mapping[Any, str],
     required: Sequence[str],
 ) -> pd.DataFrame:

@@ -77,7 +77,7 @@ class Trace(Graph):
         self.values[name], self.dims[name] = value, dims
         return value
 
-    def foreign(self, name: str, distribution: Array) -> Array:
+    def pymc_prior(self, name: str, distribution: Array) -> Array:
         self.unknowns.append(name)
         if name in self._known:
             return self.record(name, self._known[name])

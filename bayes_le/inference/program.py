@@ -103,7 +103,7 @@ class Graph(ABC):
         """A function of the unknowns that the posterior keeps."""
 
     @abstractmethod
-    def foreign(self, name: str, distribution: Array) -> Array:
+    def pymc_prior(self, name: str, distribution: Array) -> Array:
         """An unknown whose prior is the user's own PyMC distribution."""
 
     def uncertain(self, name: str, prior: Uncertain, *, is_spread: bool = False) -> Array:
@@ -112,7 +112,7 @@ class Graph(ABC):
         Say that it `is_spread` if it sets how far other things scatter.
         """
         if is_pymc(prior):
-            return self.foreign(name, prior)
+            return self.pymc_prior(name, prior)
         if not isinstance(prior, Between):
             return self.record(name, self.data(f"{name}_given", np.float64(prior)))
         if isinstance(prior, Skewed):

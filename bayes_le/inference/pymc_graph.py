@@ -48,7 +48,7 @@ class _PyMCGraph(Graph):
         self.values[name] = pm.Deterministic(name, tensor, dims=dims or None)
         return self.values[name]
 
-    def foreign(self, name: str, distribution: Array) -> Array:
+    def pymc_prior(self, name: str, distribution: Array) -> Array:
         # A copy with a generator of its own: the user's object may serve many models.
         node = distribution.owner
         inputs = [

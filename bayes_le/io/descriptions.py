@@ -18,14 +18,14 @@ from bayes_le.io.tidy.numbers import read_numbers
 from bayes_le.io.tidy.table import Table, canonical
 
 
-class Description(NamedTuple):
+class AreaTable(NamedTuple):
     """A table's columns of text, by heading."""
 
     name: str
     columns: dict[str, Column]
 
     @classmethod
-    def of(cls, table: Table) -> "Description":
+    def of(cls, table: Table) -> "AreaTable":
         """The columns of a table by age that hold none of its figures."""
         return cls(table.name, {table.headings[key]: texts for key, texts in table.text.items()})
 
@@ -41,17 +41,17 @@ class Description(NamedTuple):
         return column if 2 * count >= max(len(names), 1) else None
 
 
-def _first_table(book: Sequence[Sheet]) -> Description:
+def _first_table(book: Sequence[Sheet]) -> AreaTable:
     for sheet in book:
         widths = [sum(map(bool, cells)) for cells in sheet.head]
         if any(widths):
-            return Description(sheet.name, frame_under(sheet, widths.index(max(widths))).columns)
+            return AreaTable(sheet.name, frame_under(sheet, widths.index(max(widths))).columns)
     raise NoTable("The table is empty.")
 
 
 def table_of_areas(
     book: Sequence[Sheet], tables: Sequence[Table], notes: list[Remark]
-) -> Description | None:
+) -> AreaTable | None:
     """A source without ages, if it names the areas of tables that need nothing more from it."""
     roles = {role for table in tables for role in table.figures}
     if not (roles & set(POPULATIONS) and roles & {"deaths", "mx"}):
@@ -84,7 +84,7 @@ def table_of_areas(
     return None
 
 
-def _in_the_case_of(table: Description, names: set[str]) -> tuple[Description, dict[str, str]]:
+def _in_the_case_of(table: AreaTable, names: set[str]) -> tuple[AreaTable, dict[str, str]]:
     """The table with these names in place of any that differ only in case, and the changes."""
     alike = defaultdict(list)
     for name in names:
@@ -99,7 +99,7 @@ def _in_the_case_of(table: Description, names: set[str]) -> tuple[Description, d
         }
         columns[heading] = column.renamed(respelt)
         changes |= respelt
-    return Description(table.name, columns), changes
+    return AreaTable(table.name, columns), changes
 
 
 def described(populations: Populations, heading: str, area: Sequence[int]) -> dict[Key, list[str]]:
@@ -111,7 +111,7 @@ def described(populations: Populations, heading: str, area: Sequence[int]) -> di
         name: Column.of([key[at] for key in populations.order])
         for at, name in enumerate(populations.by)
     }
-    tables = [*populations.descriptions, Description("the data", own)]
+    tables = [*populations.descriptions, AreaTable("the data", own)]
     having = [(table, column) for table in tables if (column := table.find(heading))]
     if not having:
         known = dict.fromkeys(name for table in tables for name in table.columns)

@@ -24,7 +24,7 @@ def names(given: str | Iterable[str] | None) -> list[str]:
 
 
 @dataclass
-class Options:
+class ReadOptions:
     """The arguments of `read` that bear on reading. `facts` go to each Population as they are."""
 
     by: list[str] = field(default_factory=list)

@@ -104,13 +104,13 @@ def read(
     """
     given = {name: value for name, value in locals().items() if value is not None}
     # Deferred, so that a Population can be made without pandas and Arrow being loaded.
-    from bayes_le.io.options import FOR_FILES, Options, names
+    from bayes_le.io.options import FOR_FILES, ReadOptions, names
     from bayes_le.io.pasted import pasted_population
     from bayes_le.io.populations.checking import check_scale
     from bayes_le.io.populations.selection import adjusted
     from bayes_le.io.stages import from_tables
 
-    options = Options(
+    options = ReadOptions(
         by=names(by),
         sum_over=names(sum_over),
         where=where or {},

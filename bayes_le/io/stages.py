@@ -11,7 +11,7 @@ from bayes_le.data.populations import Populations
 from bayes_le.data.remarks import Remark
 from bayes_le.errors import InputError
 from bayes_le.io.grid.sources import sheets
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.populations.assembly import Assembly, periods_of
 from bayes_le.io.populations.selection import select
 from bayes_le.io.records import find_records, from_records
@@ -21,7 +21,7 @@ from bayes_le.io.tidy.loading import load
 _MOST_QUESTIONS = 2
 
 
-def from_tables(sources: Sequence[Any], options: Options) -> Population | Populations:
+def from_tables(sources: Sequence[Any], options: ReadOptions) -> Population | Populations:
     """The populations in files, streams or DataFrames."""
     options = replace(options, alone=len(sources) == 1)
     opened: list[Remark] = []
@@ -32,7 +32,7 @@ def from_tables(sources: Sequence[Any], options: Options) -> Population | Popula
         if hasattr(source, "read") or (isinstance(source, str) and source == "-")
     }
 
-    def attempt(options: Options) -> Population | Populations:
+    def attempt(options: ReadOptions) -> Population | Populations:
         notes = list(opened)
         books = (
             list(held[n]) if n in held else sheets(one, options, notes)
@@ -61,8 +61,8 @@ def from_tables(sources: Sequence[Any], options: Options) -> Population | Popula
 
 def _working(
     question: Question,
-    options: Options,
-    attempt: Callable[[Options], Population | Populations],
+    options: ReadOptions,
+    attempt: Callable[[ReadOptions], Population | Populations],
     depth: int,
 ) -> Iterator[dict[str, Any]]:
     """The answers that lead to plausible populations, with any others that they call for."""

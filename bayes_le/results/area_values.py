@@ -45,9 +45,9 @@ def restore_values(populations: Populations, stored: Mapping[str, Sequence[str]]
     """Give loaded populations the columns that `stored_values` kept."""
     if not stored:
         return
-    from bayes_le.io.descriptions import Description
+    from bayes_le.io.descriptions import AreaTable
     from bayes_le.io.grid.cells import Column
 
     names = dict(zip(populations.by, zip(*populations.order, strict=True), strict=True))
     columns = {name: Column.of(list(texts)) for name, texts in {**names, **stored}.items()}
-    populations.descriptions = (Description("the saved data", columns),)
+    populations.descriptions = (AreaTable("the saved data", columns),)

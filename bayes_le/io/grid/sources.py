@@ -20,7 +20,7 @@ from bayes_le.io.grid.cells import Sheet
 from bayes_le.io.grid.text import text_sheet
 from bayes_le.io.grid.workbooks import frame_sheet, parquet_sheet, workbook_sheets
 from bayes_le.io.limits import check_limit
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.remarks import unused_options
 
 _NOT_TABLES = {
@@ -48,7 +48,7 @@ _NOT_TABLES = {
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, zipfile.BadZipFile, NotImplementedError)
 
 
-def sheets(source: Any, options: Options, notes: list[Remark]) -> list[Sheet]:
+def sheets(source: Any, options: ReadOptions, notes: list[Remark]) -> list[Sheet]:
     """The sheets of a path, an open file, `-`, a DataFrame, a mapping of columns or a Dataset."""
     if hasattr(source, "data_vars"):
         source = source.to_dataframe()
@@ -136,7 +136,9 @@ def _unpacked(name: str, file: IO[bytes], stack: ExitStack) -> IO[bytes]:
     return file
 
 
-def _sheets(name: str, file: IO[bytes], options: Options, notes: list[Remark]) -> Iterator[Sheet]:
+def _sheets(
+    name: str, file: IO[bytes], options: ReadOptions, notes: list[Remark]
+) -> Iterator[Sheet]:
     start = _magic(file)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         notes += _unused(options, "encoding")
@@ -154,6 +156,6 @@ def _sheets(name: str, file: IO[bytes], options: Options, notes: list[Remark]) -
         yield text_sheet(name, file, options.encoding, notes)
 
 
-def _unused(options: Options, *names: str) -> list[Remark]:
+def _unused(options: ReadOptions, *names: str) -> list[Remark]:
     """Where there are several sources, another may have a use for them."""
     return unused_options(vars(options), *names) if options.alone else []

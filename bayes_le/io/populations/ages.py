@@ -16,7 +16,7 @@ from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, Rows
 from bayes_le.io.headings import MEASURES
 from bayes_le.io.limits import check_limit
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.tidy.table import Table
 
 
@@ -142,7 +142,7 @@ _OPEN = (Kind.OPEN, Kind.ABOVE, Kind.REST)
 class OmittedAges:
     """What all the ages of a table show of those that one of its populations should have."""
 
-    def __init__(self, table: Table, options: Options) -> None:
+    def __init__(self, table: Table, options: ReadOptions) -> None:
         ages = [age for age in map(parse_age, table.age.texts if table.age else []) if age]
         lower = sorted({age.lower for age in ages if not math.isnan(age.lower)})
         self.first = lower[0] if lower and table.whole_lives else None

@@ -14,11 +14,11 @@ from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, sex_named
 from bayes_le.errors import InputError
 from bayes_le.io.dates import Span
-from bayes_le.io.descriptions import Description
+from bayes_le.io.descriptions import AreaTable
 from bayes_le.io.grid.cells import Rows, group_numbers, is_constant
 from bayes_le.io.headings import POPULATIONS
 from bayes_le.io.limits import check_limit
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.populations.adding import add_surveys
 from bayes_le.io.populations.checking import checked_population
 from bayes_le.io.populations.extracts import Extract, Extractor
@@ -67,7 +67,7 @@ class Assembly:
         tables: list[Table],
         span: Span | None,
         periods: dict[str, Period],
-        options: Options,
+        options: ReadOptions,
         notes: list[Remark],
     ) -> None:
         self.span, self.periods, self.options, self.notes = span, periods, options, notes
@@ -151,7 +151,7 @@ class Assembly:
         failures = {name: message for name, message in failures.items() if name not in read}
         order, notes = (list(dict.fromkeys(order)), dict.fromkeys(by_severity(self.notes)["notes"]))
         found = Populations(good, by=self.names, failures=failures, order=order, notes=notes)
-        found.descriptions = (*self.options.descriptions, *map(Description.of, self.tables))
+        found.descriptions = (*self.options.descriptions, *map(AreaTable.of, self.tables))
         return found
 
     def _name_unmatched(self, leading: list[int]) -> None:

@@ -17,7 +17,7 @@ from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, Mask, Rows
 from bayes_le.io.headings import CHECKS, POPULATIONS, TOTALS
 from bayes_le.io.limits import check_limit
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.populations.ages import AgeRows, OmittedAges, age_rows
 from bayes_le.io.populations.selection import is_cause
 from bayes_le.io.tidy.checks import is_all_causes, part_of_a_year, some_causes
@@ -80,7 +80,7 @@ Part = tuple[dict[str, str], Extract]
 class Extractor:
     """Reads any population's rows of one table."""
 
-    def __init__(self, table: Table, options: Options) -> None:
+    def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table, self.options = table, options
         self.by_age = {role: v for role, v in table.figures.items() if role not in TOTALS}
         self.totals = {role: v for role, v in table.figures.items() if role in TOTALS}
@@ -303,7 +303,7 @@ def years_between(scalars: Mapping[str, float]) -> float:
     return round(scalars["year_end"] - scalars["year_start"], 2) or 1.0
 
 
-def _incomplete(table: Table, options: Options) -> list[tuple[Mask, Remark]]:
+def _incomplete(table: Table, options: ReadOptions) -> list[tuple[Mask, Remark]]:
     """The rows whose deaths are of one cause or of part of a year, and what to say of them."""
     found: list[tuple[Mask, Remark]] = []
     causes = {key for key, heading in table.headings.items() if is_cause(heading)}

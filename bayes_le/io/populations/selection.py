@@ -24,7 +24,7 @@ from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
 from bayes_le.io.dates import Span, parse_date, parse_span
 from bayes_le.io.grid.cells import Column, Mask
-from bayes_le.io.options import FOR_FILES, Options
+from bayes_le.io.options import FOR_FILES, ReadOptions
 from bayes_le.io.remarks import unused_options
 from bayes_le.io.tidy.checks import is_all_causes, some_causes
 from bayes_le.io.tidy.table import Table, canonical
@@ -49,7 +49,7 @@ def column_named(tables: Sequence[Table], name: str, option: str) -> str:
 
 
 def select(
-    tables: list[Table], options: Options, notes: list[Remark]
+    tables: list[Table], options: ReadOptions, notes: list[Remark]
 ) -> tuple[list[Table], Span | None]:
     """The rows asked for, each table marked with the columns that it is to be added over."""
     by = [column_named(tables, name, "--by") for name in options.by]
@@ -203,7 +203,7 @@ def _span(
     where: dict[str, list[str]],
     summed: list[str],
     by: list[str],
-    options: Options,
+    options: ReadOptions,
 ) -> Span | None:
     """The years to be added into one period, if any."""
     dated = [table for table in tables if "year" in table.text and not table.borrowed]
@@ -312,7 +312,7 @@ def _sexes(table: Table) -> set[str]:
 
 
 def _by_sex(
-    tables: list[Table], options: Options, by: list[str], notes: list[Remark]
+    tables: list[Table], options: ReadOptions, by: list[str], notes: list[Remark]
 ) -> list[Table]:
     sexed = [table for table in tables if _sexes(table)]
     unsexed = [table.name for table in tables if len(table) and "sex" not in table.text]
@@ -368,7 +368,7 @@ def _refuse_codes(table: Table, wanted: str) -> None:
         )
 
 
-def adjusted(source: Population | Populations, options: Options) -> Population | Populations:
+def adjusted(source: Population | Populations, options: ReadOptions) -> Population | Populations:
     """The source with the options applied; itself if there are none."""
     if options.sum_over or options.columns or options.relabel:
         raise InputError("sum_over, columns and relabel apply to tables, not to a Population.")
@@ -409,7 +409,7 @@ def adjusted(source: Population | Populations, options: Options) -> Population |
     return chosen
 
 
-def _changed(population: Population, options: Options) -> Population:
+def _changed(population: Population, options: ReadOptions) -> Population:
     if options.open_age is not None:
         lower = population.ages.lower
         if options.open_age not in lower:

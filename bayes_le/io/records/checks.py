@@ -14,7 +14,7 @@ from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, terms
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Mask, Rows, group_numbers
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.records.finding import BLANK, DATE, GROUPS, Records
 from bayes_le.io.records.lives import read_lives
 from bayes_le.io.tidy.frame import UNNAMED
@@ -120,7 +120,7 @@ def _are_copied(rows: Rows) -> bool:
     return bool(has_block or np.gcd.reduce(counts) > 1)
 
 
-def unused_columns(records: Records, used: Sequence[str], options: Options) -> list[Remark]:
+def unused_columns(records: Records, used: Sequence[str], options: ReadOptions) -> list[Remark]:
     """A warning for columns of figures or dates, and a note for those of words."""
     remarks: list[Remark] = []
     figures, words = [], []
@@ -150,7 +150,7 @@ def unused_columns(records: Records, used: Sequence[str], options: Options) -> l
     return remarks
 
 
-def _could_be(records: Records, role: str, name: str, options: Options) -> bool:
+def _could_be(records: Records, role: str, name: str, options: ReadOptions) -> bool:
     """Whether the records can be read with this column as their entry, which they lack."""
     has_entry = records.roles.keys() & {"entry_age", "entry_date", "capture_date", "captivity"}
     if not has_entry and (records.is_dated or role == "entry_age"):

@@ -16,7 +16,7 @@ from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, group_numbers
 from bayes_le.io.headings import is_called
 from bayes_le.io.limits import check_limit
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.populations.selection import rows_where
 from bayes_le.io.records.checks import drop_copies, id_columns, repeats, unused_columns
 from bayes_le.io.records.finding import GROUPS, Records
@@ -26,7 +26,7 @@ from bayes_le.io.tidy.table import one_spelling_of_sexes
 
 
 def from_records(
-    found: Sequence[Records], sources: int, options: Options, notes: Sequence[Remark]
+    found: Sequence[Records], sources: int, options: ReadOptions, notes: Sequence[Remark]
 ) -> Population | Populations:
     """A cohort for each group of individuals."""
     if len(found) * sources > 1:
@@ -69,7 +69,7 @@ def from_records(
     return members[0] if is_one else Populations(members, by=by, notes=told["notes"])
 
 
-def _refuse_options(records: Records, options: Options) -> None:
+def _refuse_options(records: Records, options: ReadOptions) -> None:
     name = records.frame.name
     totals = [fact for fact in options.facts if fact not in ("species", "unit", "sex")]
     if totals := totals + ["open_age"] * (options.open_age is not None):
@@ -113,7 +113,7 @@ def _about_scale(scale: Scale, lives: Lives, groups: int) -> list[Remark]:
 
 
 def _chosen(
-    records: Records, options: Options, remarks: list[Remark]
+    records: Records, options: ReadOptions, remarks: list[Remark]
 ) -> tuple[list[str], list[str]]:
     """Keep the rows that were asked for. Give the headings of the groups, and all that served."""
     frame, free = records.frame, records.free

@@ -14,7 +14,7 @@ from bayes_le.data.vocabulary import column_id, compact, plain
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, Mask, Sheet
 from bayes_le.io.headings import MEASURES, is_age_heading, is_called, parse_heading
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.tidy.frame import Frame, frame_under
 from bayes_le.io.tidy.heading_rows import is_number
 
@@ -101,7 +101,7 @@ class Records:
             raise InputError(fault)
 
 
-def find_records(book: Iterable[Sheet], options: Options) -> list[Records]:
+def find_records(book: Iterable[Sheet], options: ReadOptions) -> list[Records]:
     """The sheets whose rows are individuals, and not age groups."""
     found = []
     for sheet in book:
@@ -114,7 +114,7 @@ def find_records(book: Iterable[Sheet], options: Options) -> list[Records]:
     return found
 
 
-def _keep_needed(records: Records, options: Options) -> None:
+def _keep_needed(records: Records, options: ReadOptions) -> None:
     """Take the role from each column that another makes needless, so that it is seen as unused."""
     roles = records.roles
     needless = [role for role in roles if role.endswith("_date") and not records.is_dated]
@@ -153,7 +153,7 @@ def _role_of(heading: str) -> tuple[int, str] | None:
     return (9, "time") if is_bare and compact(text) != "years" else None
 
 
-def _roles(headings: Iterable[str], options: Options) -> dict[str, str]:
+def _roles(headings: Iterable[str], options: ReadOptions) -> dict[str, str]:
     headings = [name for name in headings if 0 < len(name) < 60]
     given = {
         "exit_age" if role == "age" else role: name
@@ -170,7 +170,7 @@ def _roles(headings: Iterable[str], options: Options) -> dict[str, str]:
     return roles
 
 
-def _records(sheet: Sheet, row: int, options: Options) -> Records | None:
+def _records(sheet: Sheet, row: int, options: ReadOptions) -> Records | None:
     """The records under this row of headings, unless its columns count individuals."""
     roles = _roles(sheet.head[row], options)
     others = (parse_heading(name) for name in sheet.head[row] if name not in roles.values())
@@ -207,7 +207,7 @@ def _records(sheet: Sheet, row: int, options: Options) -> Records | None:
     return records if known.mean() > 0.5 and (is_sure or not _is_grid(records[end])) else None
 
 
-def _relabel(records: Records, options: Options) -> None:
+def _relabel(records: Records, options: ReadOptions) -> None:
     """Apply `--relabel` to words wherever they stand, and to a number in a column that it names."""
     frame = records.frame
     for old, new in options.relabel.items():

@@ -11,13 +11,13 @@ from bayes_le.data.vocabulary import column_id
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Mask
 from bayes_le.io.headings import age_unit
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.records.dates import check_dates, read_dates
 from bayes_le.io.records.finding import ALIVE, BLANK, DAYS, DEAD, ENDS, GROUPS, NO, YES, Records
 from bayes_le.io.tidy.numbers import read_numbers
 
 
-def read_lives(records: Records, options: Options, remarks: list[Remark]) -> tuple[Lives, str]:
+def read_lives(records: Records, options: ReadOptions, remarks: list[Remark]) -> tuple[Lives, str]:
     """The individuals, and the unit of their ages."""
     roles, frame = records.roles, records.frame
     timed = {r: ("years", records[r]) for r in roles if r.endswith("_age") or r in ENDS[:5]}

@@ -10,7 +10,7 @@ from bayes_le.data.validation import COUNTS, Array
 from bayes_le.data.vocabulary import column_id, mentions, sex_named, terms
 from bayes_le.errors import InputError
 from bayes_le.io.headings import MEASURES, POPULATIONS, Roles, is_called, parse_heading, shown
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.remarks import Question
 from bayes_le.io.tidy.frame import Frame
 from bayes_le.io.tidy.numbers import NUMBER_LIKE, Numbers, read_numbers
@@ -49,7 +49,7 @@ def is_all_causes(text: str) -> bool:
 
 
 def check_columns(
-    frame: Frame, roles: Roles, numbers: dict[str, Numbers], options: Options
+    frame: Frame, roles: Roles, numbers: dict[str, Numbers], options: ReadOptions
 ) -> None:
     """Ask about, or warn of, columns that may be something else."""
     if frame.age is None:
@@ -117,7 +117,7 @@ def _may_be_population(frame: Frame, name: str, died: Array) -> bool:
 
 
 def _check_shares(
-    frame: Frame, roles: Roles, numbers: dict[str, Numbers], options: Options
+    frame: Frame, roles: Roles, numbers: dict[str, Numbers], options: ReadOptions
 ) -> None:
     """Counts that add up to 100 or to 1, over the ages or over the ages and sexes, are shares."""
     ages = frame.columns[str(frame.age)]

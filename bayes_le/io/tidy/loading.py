@@ -16,7 +16,7 @@ from bayes_le.io.agencies import agency_frame
 from bayes_le.io.descriptions import table_of_areas
 from bayes_le.io.grid.cells import Column, Sheet
 from bayes_le.io.headings import MEASURES, POPULATIONS, shown
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.remarks import Question, unused_options
 from bayes_le.io.tidy.frame import NoTable
 from bayes_le.io.tidy.heading_rows import is_number
@@ -28,7 +28,7 @@ from bayes_le.io.tidy.table import Table, one_spelling_of_sexes, stack
 from bayes_le.io.tidy.years import dated_counts, one_count_note, split_counts
 
 
-def load(books: Iterable[list[Sheet]], options: Options, notes: list[Remark]) -> list[Table]:
+def load(books: Iterable[list[Sheet]], options: ReadOptions, notes: list[Remark]) -> list[Table]:
     """Every table in the sources, ready for rows to be chosen."""
     found, ageless, is_workbook = [], [], False
     for book in books:
@@ -88,7 +88,7 @@ def load(books: Iterable[list[Sheet]], options: Options, notes: list[Remark]) ->
     return [for_every_year(table, tables) for table in tables]
 
 
-def _refuse_period_deaths(tables: list[Table], options: Options) -> None:
+def _refuse_period_deaths(tables: list[Table], options: ReadOptions) -> None:
     """Deaths alone are read as a cohort's, which an agency's deaths in a year are not."""
     measures = {role for table in tables for role in table.figures if role in MEASURES}
     if measures == {"deaths"} and "deaths" not in options.columns:
@@ -99,7 +99,7 @@ def _refuse_period_deaths(tables: list[Table], options: Options) -> None:
             )
 
 
-def _load(book: list[Sheet], options: Options, notes: list[Remark]) -> list[Table]:
+def _load(book: list[Sheet], options: ReadOptions, notes: list[Remark]) -> list[Table]:
     found: list[tuple[str, Table]] = []
     refused: list[InputError] = []
     skipped: list[str] = []
@@ -140,7 +140,7 @@ def _has_figures(sheet: Sheet) -> bool:
     return bool(np.sum(numbers) > np.sum(worded))
 
 
-def _relabelled(sheet: Sheet, options: Options) -> Sheet:
+def _relabelled(sheet: Sheet, options: ReadOptions) -> Sheet:
     """Apply `--relabel` to words wherever they stand. A number could be a count, and is left."""
     names = {old: new for old, new in options.relabel.items() if new and not is_number(old)}
     columns = list(sheet.columns)

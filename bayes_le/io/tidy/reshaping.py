@@ -31,7 +31,7 @@ from bayes_le.io.headings import (
     shown,
 )
 from bayes_le.io.limits import check_limit
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.remarks import Question
 from bayes_le.io.tidy.age_labels import infer_labels
 from bayes_le.io.tidy.checks import check_columns, check_sexes
@@ -45,7 +45,7 @@ from bayes_le.io.tidy.table import Table
 _ACROSS = {"year": "year", "sex": "sex", "rest": "group"}
 
 
-def tidy_tables(frame: Frame, options: Options) -> Iterator[Table]:
+def tidy_tables(frame: Frame, options: ReadOptions) -> Iterator[Table]:
     """The frame's table; or, if a column says what each row counts, one for each measure."""
     if not len(frame.lines):
         raise NoTable(f"{frame.name} has headings and no rows under them.")
@@ -91,7 +91,7 @@ def tidy_tables(frame: Frame, options: Options) -> Iterator[Table]:
         yield _table(part, own, options)
 
 
-def _relabel(frame: Frame, options: Options) -> None:
+def _relabel(frame: Frame, options: ReadOptions) -> None:
     """Apply `--relabel` to the ages, and to any column that it names, as in `sex:1=male`."""
     for old, new in options.relabel.items():
         wanted, colon, label = old.partition(":")
@@ -104,7 +104,7 @@ def _relabel(frame: Frame, options: Options) -> None:
                     frame.keep(~rows)
 
 
-def _table(frame: Frame, roles: Roles, options: Options) -> Table:
+def _table(frame: Frame, roles: Roles, options: ReadOptions) -> Table:
     _give_way_to_options(frame, roles, options)
     numbers = _numbers(frame, roles, options)
     _infer_ages(frame, roles, numbers)
@@ -177,7 +177,7 @@ def _table(frame: Frame, roles: Roles, options: Options) -> Table:
     return table
 
 
-def _give_way_to_options(frame: Frame, roles: Roles, options: Options) -> None:
+def _give_way_to_options(frame: Frame, roles: Roles, options: ReadOptions) -> None:
     for name in [name for name, h in roles.items() if h.role in options.facts]:
         role, column = str(roles.pop(name).role), frame.columns.pop(name)
         values = read_numbers(name, frame.lines, {name: (role, column)}, "point", None)[name].values
@@ -201,7 +201,7 @@ def _surveys_per_thousand(roles: Roles, numbers: dict[str, Numbers]) -> Roles:
     }
 
 
-def _numbers(frame: Frame, roles: Roles, options: Options) -> dict[str, Numbers]:
+def _numbers(frame: Frame, roles: Roles, options: ReadOptions) -> dict[str, Numbers]:
     columns = {name: (str(heading.role), frame.columns[name]) for name, heading in roles.items()}
     dates = {n: survey_dates(columns.pop(n)[1]) for n, h in roles.items() if h.role in SURVEY_DATES}
     for name, (role, column) in columns.items():
@@ -243,7 +243,7 @@ def _infer_ages(frame: Frame, roles: Roles, numbers: dict[str, Numbers]) -> None
         )
 
 
-def _scale(frame: Frame, name: str, heading: Heading, options: Options) -> float:
+def _scale(frame: Frame, name: str, heading: Heading, options: ReadOptions) -> float:
     if heading.role in ("mx", "qx"):
         scale = 1 / options.per if options.per else min(heading.scale, 1)
         if scale != 1:
@@ -380,7 +380,9 @@ def _faults(
     return {role: Column.concat([own.get(role) or none for own in found]) for role in roles}
 
 
-def _text(frame: Frame, roles: Roles, options: Options) -> tuple[dict[str, Column], dict[str, str]]:
+def _text(
+    frame: Frame, roles: Roles, options: ReadOptions
+) -> tuple[dict[str, Column], dict[str, str]]:
     text: dict[str, Column] = {}
     headings: dict[str, str] = {}
     given = {r: name for r, name in options.columns.items() if r in ("sex", "year")}

@@ -24,7 +24,7 @@ from bayes_le.io.headings import (
     scale_in,
     shown,
 )
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.tidy.checks import some_causes
 from bayes_le.io.tidy.frame import Frame
 from bayes_le.io.tidy.unheaded import one_each, role_of_file, unheaded
@@ -35,7 +35,7 @@ _WOMEN = re.compile(r"\b([qlmd]\(?)y\b")
 COUNTED = (*COUNTS[:-1], "annual_deaths", "births", "infant_deaths")
 
 
-def assign_roles(frame: Frame, options: Options) -> tuple[Frame, Roles]:
+def assign_roles(frame: Frame, options: ReadOptions) -> tuple[Frame, Roles]:
     """The headings that hold figures, and the frame with what was learned on the way."""
     parsed = _with_initials({n: parse_heading(n) for n in frame.columns if n != frame.age})
     given = _given(frame, parsed, options)
@@ -94,7 +94,7 @@ def _are_dates(frame: Frame, name: str) -> bool:
     return bool(column.matches(r"^(1[6-9]|2[01])\d\d\b").sum() > column.matches(".").sum() / 2)
 
 
-def _given(frame: Frame, parsed: Roles, options: Options) -> Roles:
+def _given(frame: Frame, parsed: Roles, options: ReadOptions) -> Roles:
     given: Roles = {}
     for role, wanted in options.columns.items():
         exact = [name for name in parsed if name == wanted]

@@ -16,7 +16,7 @@ from bayes_le.errors import InputError
 from bayes_le.io.dates import in_years, parse_span
 from bayes_le.io.grid.cells import Column, group_numbers
 from bayes_le.io.limits import check_limit
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.tidy.numbers import Numbers
 from bayes_le.io.tidy.table import Table, canonical
 
@@ -45,7 +45,7 @@ def _in_years(cell: str) -> float:
 
 
 def dated_surveys(
-    table: Table, tables: Sequence[Table], options: Options, notes: list[Remark]
+    table: Table, tables: Sequence[Table], options: ReadOptions, notes: list[Remark]
 ) -> list[Table]:
     """The table with its surveys dated by its column of dates, which need not match the deaths'."""
     undated = [x for x in SURVEYED[::2] if x in table.figures and f"{x}_date" not in table.figures]
@@ -98,7 +98,7 @@ def _years(tables: Sequence[Table]) -> set[str]:
     return {canonical("year", text) for column in columns for text in column.distinct()}
 
 
-def _pairs(table: Table, aged: Sequence[Table], options: Options) -> bool:
+def _pairs(table: Table, aged: Sequence[Table], options: ReadOptions) -> bool:
     """Whether a table's years are there to match its rows to those of the tables by age."""
     theirs = _years(aged)
     wanted = [x for name, xs in options.where.items() if column_id(name) == "year" for x in xs]

@@ -25,7 +25,7 @@ from bayes_le.io.headings import (
     scale_in,
     shown,
 )
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.remarks import Question
 from bayes_le.io.tidy.frame import Frame, NoTable
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
@@ -36,7 +36,7 @@ _MOST_MEASURES = 40
 _FEWEST_AGES = 8
 
 
-def role_of_file(frame: Frame, options: Options) -> str | None:
+def role_of_file(frame: Frame, options: ReadOptions) -> str | None:
     """The role that `--column ROLE=FILE` gives to a whole file or sheet."""
     names = {frame.name, _file(frame), frame.tab or None}
     headings = set(map(compact, frame.columns))
@@ -96,7 +96,7 @@ def _as_typed(found: list[str], heading: str) -> str:
     return " ".join(typed.get(word, word) for word in found)
 
 
-def unheaded(frame: Frame, free: Roles, roles: Roles, options: Options) -> tuple[Frame, Roles]:
+def unheaded(frame: Frame, free: Roles, roles: Roles, options: ReadOptions) -> tuple[Frame, Roles]:
     """Figures under `Value`, a sex or a year: something else must say what they count."""
     numeric = {
         name: heading

@@ -10,7 +10,7 @@ from bayes_le.data.vocabulary import column_id
 from bayes_le.errors import InputError
 from bayes_le.io.dates import parse_date
 from bayes_le.io.headings import MEASURES
-from bayes_le.io.options import Options
+from bayes_le.io.options import ReadOptions
 from bayes_le.io.tidy.table import Table
 
 
@@ -59,7 +59,7 @@ def split_counts(table: Table) -> Iterator[Table]:
         yield replace(counts, moment=moment, annual=True, borrowed=shift != 0)
 
 
-def dated_counts(tables: list[Table], options: Options) -> Iterator[Table]:
+def dated_counts(tables: list[Table], options: ReadOptions) -> Iterator[Table]:
     """Populations at whole dates: two censuses begin and end a period, and others name years."""
     dated = [table for table in tables if "year" in table.text]
     chosen = "year" in map(column_id, (*options.by, *options.where))

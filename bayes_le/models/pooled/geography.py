@@ -16,7 +16,7 @@ from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.io.descriptions import described, signed_numbers
 from bayes_le.io.grid.sources import sheets
-from bayes_le.io.options import Options, names
+from bayes_le.io.options import ReadOptions, names
 from bayes_le.io.tidy.table import canonical
 from bayes_le.results.naming_columns import Roles, roles
 
@@ -187,7 +187,7 @@ def _cells(source: Any, areas: Set[str]) -> tuple[str, Array]:
         alike = spellings.get((text := canonical("", text)).casefold(), [])
         return alike[0] if len(alike) == 1 else text
 
-    for sheet in sheets(source, Options(), []):
+    for sheet in sheets(source, ReadOptions(), []):
         columns = [np.array([*map(spelt, one.texts)], object)[one.codes] for one in sheet.columns]
         cells = np.transpose(columns)
         # A title or a footer has one cell, and so has an island's row in a matrix.

@@ -23,7 +23,7 @@ from bayes_le.views.plots.kinds import kinds_of
 from bayes_le.views.plots.selection import Selection
 from bayes_le.views.plots.trends import MOST_PANELS
 from bayes_le.views.report import code, quality, tables, verdicts
-from bayes_le.views.report.tables import Table
+from bayes_le.views.report.tables import ReportTable
 from bayes_le.views.text import headline
 
 if TYPE_CHECKING:
@@ -57,11 +57,11 @@ class Page:
     level: str
     pictures: list[Picture]
     tables_heading: str
-    tables: list[Table]
-    quality: list[Table]
+    tables: list[ReportTable]
+    quality: list[ReportTable]
     assumptions: Sequence[str]
-    priors: list[Table]
-    diagnostics: list[Table]
+    priors: list[ReportTable]
+    diagnostics: list[ReportTable]
     code: str
     versions: dict[str, str]
     remarks: Sequence[str] = ()

@@ -15,7 +15,7 @@ from bayes_le.demography.heaping import whipple
 from bayes_le.priors.values import number
 from bayes_le.views import wording
 from bayes_le.views.overview import Overview
-from bayes_le.views.report.tables import Table
+from bayes_le.views.report.tables import ReportTable
 from bayes_le.views.report.verdicts import missed
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _NONE_SEEN = "No departure shows, though counts can only refute it."
 
 
-def findings(population: Population, fits: Sequence[Fit]) -> Table:
+def findings(population: Population, fits: Sequence[Fit]) -> ReportTable:
     """One population's totals, gaps and signs of trouble."""
     labels, counts, deaths = population.ages.labels, population.mean_population, population.deaths
     found = {
@@ -63,18 +63,18 @@ def findings(population: Population, fits: Sequence[Fit]) -> Table:
             found[f"Fit of the {fit.model} model"] = (
                 f"{total - count} of {total} observations within their 95% predictive interval"
             )
-    return Table("", [], list(found.items()), words=[1])
+    return ReportTable("", [], list(found.items()), words=[1])
 
 
-def as_read(population: Population) -> Table:
+def as_read(population: Population) -> ReportTable:
     """The columns by age, so that a reader can check them against the source."""
     given = {k: v for k in BY_AGE if (v := getattr(population, k)) is not None}
     cells = [["missing" if np.isnan(x) else f"{x:,.12g}" for x in v] for v in given.values()]
     rows = list(zip(population.ages.labels, *cells, strict=True))
-    return Table("The data, as they were read", ["Age", *given], rows, is_folded=True)
+    return ReportTable("The data, as they were read", ["Age", *given], rows, is_folded=True)
 
 
-def findings_of_many(overview: Overview) -> Table:
+def findings_of_many(overview: Overview) -> ReportTable:
     """The same in brief, over every population that could be read."""
     members = overview.populations
     found = {"Read": f"{len(members):,} of {len(overview.names):,} populations"}
@@ -95,7 +95,7 @@ def findings_of_many(overview: Overview) -> Table:
         gaps.update({name: bool(ages) for name, ages in _gaps(one).items()})
     for name, count in gaps.items():
         found[name] = f"In {count:,} of the populations" if count else "None"
-    return Table("", [], list(found.items()), words=[1])
+    return ReportTable("", [], list(found.items()), words=[1])
 
 
 def _gaps(population: Population) -> dict[str, list[str]]:

@@ -53,7 +53,7 @@ _PASSING = (
 )
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """The first cell of each row names it. `words` are the other columns that are not figures."""
 
     title: str
@@ -73,7 +73,7 @@ class Table(NamedTuple):
         return len(longest) > 3 or (len(longest) > 1 and sum(longest) > 20)
 
 
-def life_table(result: Fit | Comparison) -> list[Table]:
+def life_table(result: Fit | Comparison) -> list[ReportTable]:
     """The posterior life table, if there is one."""
     fit = result if is_fit(result) else result.fits["life_table"]
     if "ex" not in fit.posterior:
@@ -88,7 +88,7 @@ def life_table(result: Fit | Comparison) -> list[Table]:
     return [shown._replace(title=f"From the {fit.model} model")]
 
 
-def sources(fit: Fit) -> list[Table]:
+def sources(fit: Fit) -> list[ReportTable]:
     """The answer without each source of evidence in turn, if the model found it."""
     if not fit._record.without:
         return []
@@ -105,10 +105,10 @@ def sources(fit: Fit) -> list[Table]:
         "A source matters if the interval widens without it, and disagrees with the others if the "
         "estimate moves. These rows are approximate, and in years."
     )
-    return [Table("What each source contributed", headings, rows, note)]
+    return [ReportTable("What each source contributed", headings, rows, note)]
 
 
-def life_tables(overview: Overview) -> list[Table]:
+def life_tables(overview: Overview) -> list[ReportTable]:
     """Those that a batch holds, each folded under its name."""
     tables = overview.life_tables()
     return [
@@ -119,7 +119,7 @@ def life_tables(overview: Overview) -> list[Table]:
     ]
 
 
-def _life_table(table: pd.DataFrame, ages: Sequence[str], level: float, unit: str) -> Table:
+def _life_table(table: pd.DataFrame, ages: Sequence[str], level: float, unit: str) -> ReportTable:
     limits = limits_of(table, "ex")
     places = wording.decimals(*limits[1:, 0])
     columns = {"ex": [f"{x:.{places}f}" for x in limits[0]]}
@@ -131,10 +131,10 @@ def _life_table(table: pd.DataFrame, ages: Sequence[str], level: float, unit: st
         if name in table and table[name].notna().all()
     }
     note = f"{wording.LIFE_TABLE_COLUMNS} Time is in {unit}. {wording.OWN_MEDIANS}"
-    return Table("", ["Age", *columns], list(zip(ages, *columns.values(), strict=True)), note)
+    return ReportTable("", ["Age", *columns], list(zip(ages, *columns.values(), strict=True)), note)
 
 
-def summary(result: Fit | Comparison) -> Table:
+def summary(result: Fit | Comparison) -> ReportTable:
     """Every uncertain quantity."""
     rows = text.table(result).to_numpy().tolist()
     if is_fit(result):
@@ -149,10 +149,10 @@ def summary(result: Fit | Comparison) -> Table:
         )
     rows = [[wording.capital(names.get(k, k.replace("_", " "))), *cells] for k, *cells in rows]
     note = f"The limits are those of the {wording.credible(result.level)}."
-    return Table("Every estimate", ["Quantity", "Median", "Lower", "Upper"], rows, note)
+    return ReportTable("Every estimate", ["Quantity", "Median", "Lower", "Upper"], rows, note)
 
 
-def populations(overview: Overview) -> Table:
+def populations(overview: Overview) -> ReportTable:
     """One row each, in the data's order."""
     frame = overview.frame()
     names = {
@@ -172,7 +172,7 @@ def populations(overview: Overview) -> Table:
     columns["Status"] = _statuses(frame["status"].map(without_folders))
     if not overview.is_compared and frame.loc[frame["e0"].notna(), "model"].nunique() > 1:
         columns["Model"] = frame["model"].tolist()
-    return Table(
+    return ReportTable(
         "",
         ["Population", *columns],
         list(zip(overview.names, *columns.values(), strict=True)),
@@ -181,7 +181,7 @@ def populations(overview: Overview) -> Table:
     )
 
 
-def further_estimates(overview: Overview) -> list[Table]:
+def further_estimates(overview: Overview) -> list[ReportTable]:
     """Those for which `populations` has no room, such as each cause's, folded."""
     frame, names = overview.frame(), list(overview.estimates)
     found = []
@@ -190,7 +190,7 @@ def further_estimates(overview: Overview) -> list[Table]:
         words = [wording.capital(overview.estimates[name]) for name in chosen]
         cells = (wording.spans(limits_of(frame, name)) for name in chosen)
         rows = list(zip(overview.names, *cells, strict=True))
-        found.append(Table("; ".join(words), ["Population", *words], rows, is_folded=True))
+        found.append(ReportTable("; ".join(words), ["Population", *words], rows, is_folded=True))
     return found
 
 
@@ -201,16 +201,18 @@ def _statuses(statuses: pd.Series) -> list[str]:
     return list(statuses.mask(shared, "Not ok: see the top of the page"))
 
 
-def borrowing(batch: Batch) -> Table:
+def borrowing(batch: Batch) -> ReportTable:
     """The scales that a pooled batch learned."""
     scales = batch.scales()
     names = scales.loc[:, :"scale"].astype(str).agg(", ".join, axis=1)
     values = [wording.span(row) for row in limits_of(scales, "value").T]
     rows = list(zip(names, values, scales["meaning"], strict=True))
-    return Table("How much the areas differ", ["Scale", "Value", "Meaning"], rows, "", [2], True)
+    return ReportTable(
+        "How much the areas differ", ["Scale", "Value", "Meaning"], rows, "", [2], True
+    )
 
 
-def effects(batch: Batch) -> Table:
+def effects(batch: Batch) -> ReportTable:
     """Each covariate's effect on death rates, by age."""
     found = batch.effects()
     names = found.loc[:, :"age"].astype(str).agg(", ".join, axis=1)
@@ -218,16 +220,20 @@ def effects(batch: Batch) -> Table:
     rows = list(zip(names, map(number, found["per"]), ratios, strict=True))
     note = "The ratio compares the death rates of areas that differ by that much in the covariate."
     headings = ["Covariate and age", "Difference", "Rate ratio"]
-    return Table("The covariates' effects on death rates", headings, rows, note, is_folded=True)
+    return ReportTable(
+        "The covariates' effects on death rates", headings, rows, note, is_folded=True
+    )
 
 
-def priors(settings: Mapping[str, Any]) -> Table:
+def priors(settings: Mapping[str, Any]) -> ReportTable:
     """A model's settings in words."""
     title = f"Priors and settings: {settings.get('kind', 'model')}"
-    return Table(title, ["Setting", "Value"], list(_described(settings)), words=[1], is_folded=True)
+    return ReportTable(
+        title, ["Setting", "Value"], list(_described(settings)), words=[1], is_folded=True
+    )
 
 
-def diagnostics(fits: Sequence[tuple[str, Fit]]) -> Table:
+def diagnostics(fits: Sequence[tuple[str, Fit]]) -> ReportTable:
     """One row a fit, with the figures that any of their methods has."""
     found = [diagnostic_columns(fit.diagnostics) for _, fit in fits]
     for one in found:
@@ -243,10 +249,10 @@ def diagnostics(fits: Sequence[tuple[str, Fit]]) -> Table:
         for (name, fit), one in zip(fits, found, strict=True)
     ]
     headings = ["Fit", "Checks", "Method", *(check[0] for check in used.values())]
-    return Table("", headings, rows, _PASSING, [1, 2])
+    return ReportTable("", headings, rows, _PASSING, [1, 2])
 
 
-def batch_diagnostics(overview: Overview) -> Table:
+def batch_diagnostics(overview: Overview) -> ReportTable:
     """The counts by status and by method, and the worst of each figure."""
     frame = overview.frame()
     rows = [["Status ok", f"{(frame['status'] == 'ok').sum():,} of {len(frame):,} populations"]]
@@ -259,7 +265,7 @@ def batch_diagnostics(overview: Overview) -> Table:
             rows.append(
                 [f"{name}, at worst", f"{frame[column][row]:{spec}} ({overview.names[row]})"]
             )
-    return Table("", [], rows, _PASSING, [1])
+    return ReportTable("", [], rows, _PASSING, [1])
 
 
 def _described(settings: Mapping[str, Any], within: str = "") -> Iterator[list[str]]:
