@@ -1,13 +1,16 @@
 """Many populations, keyed by the values of their naming columns."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bayes_le.data.population import Population
 from bayes_le.data.remarks import Note
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, sex_named
 from bayes_le.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Key = tuple[str, ...]
 
@@ -59,6 +62,18 @@ class Populations(Mapping[Key, Population]):
 
     def __len__(self) -> int:
         return len(self._members)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The figures, with a dimension for each naming column and then for `age`.
+
+        Labels are text, as typed, and ages are lower bounds. Deaths come with `exposure`, in
+        person-years. What a population lacks is NaN. A column that follows from another, as a
+        district's code does, is a coordinate of that one's dimension. If under a quarter of the
+        combinations occur, there is one dimension, `name`. `read` takes the Dataset, or a part.
+        """
+        from bayes_le.data.datasets import joined_dataset
+
+        return joined_dataset(self)
 
     def __repr__(self) -> str:
         refused = f", and {len(self.failures):,} refused" if self.failures else ""

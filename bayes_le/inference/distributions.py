@@ -59,6 +59,10 @@ class Distribution(ABC):
         """From the unconstrained scale to the variable's own."""
         return value
 
+    def constrained_log_density(self, value: Array) -> Array:
+        """Pointwise log density on the variable's own scale."""
+        return self.log_density(value)
+
     def moved(self, step: float, factor: float) -> "tuple[Distribution, float] | None":
         """For a prior on log death rates: shifted and rescaled, with the shift in their mean."""
         return None
@@ -119,6 +123,9 @@ class LogNormal(Normal):
     def constrain(self, value: Array) -> Array:
         return np.exp(value)
 
+    def constrained_log_density(self, value: Array) -> Array:
+        return self.log_density(np.log(value)) - np.log(value)
+
 
 class Uniform(Normal):
     """A bounded latent variable. On the probit scale it is standard normal, which suits Laplace."""
@@ -136,6 +143,9 @@ class Uniform(Normal):
 
     def constrain(self, value: Array) -> Array:
         return self.lower + (self.upper - self.lower) * special.ndtr(value)
+
+    def constrained_log_density(self, value: Array) -> Array:
+        return np.zeros_like(value) - np.log(self.upper - self.lower)
 
 
 @dataclass

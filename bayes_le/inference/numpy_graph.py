@@ -1,14 +1,14 @@
 """A model's definition, run on NumPy arrays: many points at once, and nothing to compile."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_le.demography.backend import Array
 from bayes_le.inference.distributions import Distribution
 from bayes_le.inference.program import Dims, Graph, Program
-from bayes_le.priors.values import draw
+from bayes_le.priors.values import draw, is_pymc, pymc_logp
 
 
 class NeedsPyMC(Exception):
@@ -51,7 +51,8 @@ class Trace(Graph):
         self.sites: dict[str, Site] = {}
         self.constants: dict[str, Array] = {}
         self.dims: dict[str, Dims] = {}
-        self.unknowns: list[str] = []
+        self.priors: dict[str, Any] = {}
+        """Each unknown's `Distribution`, or the user's own PyMC distribution."""
         self._choose, self._known, self._rng = choose, known or {}, rng
         program.generate(self)
 
@@ -62,7 +63,7 @@ class Trace(Graph):
     def latent(
         self, name: str, distribution: Distribution, dims: Dims = (), start: Array = None
     ) -> Array:
-        self.unknowns.append(name)
+        self.priors[name] = distribution
         if self._choose is None:
             return self.record(name, self._known[name], dims)
         value = self._choose(distribution, self.program.shape(dims), start)
@@ -77,17 +78,26 @@ class Trace(Graph):
         self.values[name], self.dims[name] = value, dims
         return value
 
-    def pymc_prior(self, name: str, distribution: Array) -> Array:
-        self.unknowns.append(name)
+    def pymc_prior(self, name: str, distribution: Array, dims: Dims = ()) -> Array:
+        self.priors[name] = distribution
         if name in self._known:
-            return self.record(name, self._known[name])
+            return self.record(name, self._known[name], dims)
         if self._rng is None:
             raise NeedsPyMC(name)
-        return self.record(name, draw(distribution, self._rng, self.batch[0]))
+        return self.record(name, draw(distribution, self._rng, self.batch[0]), dims)
 
     def log_density(self) -> Array:
         """The joint log density, as PyMC has it on the unconstrained scale."""
         return sum((site.log_density() for site in self.sites.values()), np.zeros(self.batch))
+
+    def log_prior(self) -> dict[str, Array]:
+        """Each unknown's prior log density on its own scale, as PyMC's `compute_log_prior`."""
+        return {
+            name: pymc_logp(prior, self.values[name])
+            if is_pymc(prior)
+            else prior.constrained_log_density(self.values[name])
+            for name, prior in self.priors.items()
+        }
 
     def draws(self) -> dict[str, Array]:
         """Every variable, with the batch axes that a constant one lacks."""

@@ -5,18 +5,23 @@ millions pin some directions a thousand times tighter than others. The Laplace a
 which, so the sampler runs in its coordinates. That changes its speed and never its target.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from bayes_le.data.remarks import Note, Remark
 from bayes_le.demography.backend import Array
 from bayes_le.errors import BayesLEError
+from bayes_le.inference import compiled, initial_points
+from bayes_le.inference.initial_points import InitialPoints
 from bayes_le.inference.numpy_graph import Trace, trace_at, trace_start
 from bayes_le.inference.options import Options
 from bayes_le.inference.program import Mixture, Program
-from bayes_le.inference.stack import data_names, group, low_rank_adaptation
+from bayes_le.inference.stack import group, low_rank_adaptation
 
 # nutpie's names for the statistics that ArviZ knows. Its others include text, which netCDF refuses.
 _STATISTICS = {
@@ -28,8 +33,6 @@ _STATISTICS = {
     "step_size": "step_size",
     "mean_tree_accept": "acceptance_rate",
 }
-_MOST_COMPILED = 16
-_compiled: dict[Hashable, Any] = {}
 
 
 class Chains(NamedTuple):
@@ -39,26 +42,53 @@ class Chains(NamedTuple):
     statistics: xr.Dataset
 
 
-def sample_model(model: Any, options: Options) -> Chains:
-    """NUTS on a `pm.Model` of which nothing is known, so the sampler learns its correlations."""
-    if options.sampler == "pymc":
-        return run_pymc(model, options)
-    return run_nutpie(compile_nutpie(model), options, **low_rank_adaptation())
+def prepared(model: Any, options: Options) -> Callable[[], tuple[Chains, list[Remark]]]:
+    """NUTS on any `pm.Model`, for its data as they are now: a call that needs no lock.
+
+    It gives the chains, and a remark if they had to be started again.
+    """
+    with compiled.LOCK:
+        start = initial_points.from_prior(model, options.seed)
+        if options.sampler == "pymc":
+            done = _restarted_if_stuck(partial(run_pymc, model, options), model, start)
+            return lambda: done
+        sampler = compiled.cached_sampler(model)
+    names = [model.rvs_to_values[one].name for one in model.free_RVs]
+
+    def run(start: InitialPoints) -> Chains:
+        def initial_point(seed: int) -> Array:
+            point = start.draw(seed)
+            return np.concatenate([np.ravel(point[name]) for name in names], dtype=float)
+
+        # Nothing is known of the model, so the sampler learns its correlations.
+        started = replace(sampler, initial_point_func=initial_point)
+        return run_nutpie(started, options, **low_rank_adaptation())
+
+    return partial(_restarted_if_stuck, run, model, start)
 
 
-def compile_nutpie(model: Any) -> Any:
-    """The model compiled for nutpie."""
-    import nutpie
+def _restarted_if_stuck(
+    run: Callable[[InitialPoints], Chains], model: Any, start: InitialPoints
+) -> tuple[Chains, list[Remark]]:
+    chains = run(start)
+    stuck, best = initial_points.stuck_chains(chains.statistics["lp"].to_numpy())
+    if not stuck:
+        return chains, []
+    with compiled.LOCK:
+        start = initial_points.from_chain(model, chains.posterior.isel(chain=best))
+    said = (
+        "Some chains stuck where the posterior density is negligible, so all were started again "
+        "from the end of the best. Give the model an initval, or narrower priors, to avoid that."
+    )
+    return run(start), [Note("restarted", said)]
 
-    return nutpie.compile_pymc_model(model)
 
-
-def run_nutpie(compiled: Any, options: Options, **settings: Any) -> Chains:
+def run_nutpie(sampler: Any, options: Options, **settings: Any) -> Chains:
     """NUTS by nutpie."""
     import nutpie
 
     result = nutpie.sample(
-        compiled,
+        sampler,
         seed=options.seed,
         save_warmup=False,
         progress_bar=False,
@@ -69,10 +99,12 @@ def run_nutpie(compiled: Any, options: Options, **settings: Any) -> Chains:
     return Chains(group(result, "posterior"), statistics)
 
 
-def run_pymc(model: Any, options: Options) -> Chains:
+def run_pymc(model: Any, options: Options, start: InitialPoints | None = None) -> Chains:
     """NUTS by PyMC itself."""
     import pymc as pm
 
+    seeds = ([options.seed, chain] for chain in range(options.chains))
+    started = {"init": "adapt_diag", "initvals": list(map(start.draw, seeds))} if start else {}
     result = pm.sample(
         model=model,
         nuts_sampler="pymc",
@@ -81,6 +113,7 @@ def run_pymc(model: Any, options: Options) -> Chains:
         quiet=True,
         compute_convergence_checks=False,
         **_shared(options),
+        **started,
     )
     statistics = group(result, "sample_stats")[list(_STATISTICS.values())]
     return Chains(group(result, "posterior"), statistics)
@@ -94,27 +127,13 @@ def _shared(options: Options) -> dict[str, Any]:
 def sample(program: Program, mixture: Mixture, options: Options) -> tuple[Trace, xr.Dataset]:
     """The model at its posterior draws, chain after chain, and the sampler's statistics."""
     centre, rotation = _moments(mixture)
-    start = trace_start(program)
-    key = _key(start)
-    if options.sampler == "nutpie" and key in _compiled:
-        data = start.constants | {"centre": centre, "rotation": rotation}
-        used = data_names(_compiled[key])
-        reused = _compiled[key].with_data(**{k: v for k, v in data.items() if k in used})
-        chains = run_nutpie(reused, options)
-        # Equal densities prove that nothing of another population was compiled in.
-        if (trace := _confirmed(program, chains, centre, rotation)) is not None:
-            return trace, chains.statistics
-    model = _rotated(program, centre, rotation)
+    with compiled.LOCK:
+        model = _rotated(program, centre, rotation)
     if options.sampler == "pymc":
         chains = run_pymc(model, options)
     else:
-        if len(_compiled) >= _MOST_COMPILED:
-            del _compiled[next(iter(_compiled))]
-        _compiled[key] = compile_nutpie(model)
-        chains = run_nutpie(_compiled[key], options)
-    if (trace := _confirmed(program, chains, centre, rotation)) is None:
-        raise BayesLEError("The PyMC and NumPy densities differ. This is a bug; please report it.")
-    return trace, chains.statistics
+        chains = run_nutpie(compiled.cached_sampler(model), options)
+    return _confirmed(program, chains, centre, rotation), chains.statistics
 
 
 def _moments(mixture: Mixture) -> tuple[Array, Array]:
@@ -123,12 +142,6 @@ def _moments(mixture: Mixture) -> tuple[Array, Array]:
     centre = weights @ means
     spread = factors @ factors.mT + (means - centre)[:, :, None] * (means - centre)[:, None, :]
     return centre, np.linalg.cholesky(np.tensordot(weights, spread, 1))
-
-
-def _key(trace: Trace) -> Hashable:
-    sites = tuple((name, type(site.distribution)) for name, site in trace.sites.items())
-    data = tuple((name, value.shape) for name, value in trace.constants.items())
-    return trace.program.structure(), sites, data, trace.point().shape
 
 
 def _rotated(program: Program, centre: Array, rotation: Array) -> Any:
@@ -154,10 +167,12 @@ def _rotated(program: Program, centre: Array, rotation: Array) -> Any:
     return rotated
 
 
-def _confirmed(program: Program, chains: Chains, centre: Array, rotation: Array) -> Trace | None:
+def _confirmed(program: Program, chains: Chains, centre: Array, rotation: Array) -> Trace:
     standard = chains.posterior["standard"].to_numpy().reshape(-1, len(centre))
     with np.errstate(all="ignore"):
         trace = trace_at(program, centre + standard @ rotation.T)
         gap = trace.log_density() - chains.statistics["lp"].to_numpy().ravel()
     # Log factorials of 10^9 differ in their last digits between the two; that is a constant.
-    return trace if np.quantile(np.abs(gap - np.median(gap)), 0.99) < 1e-3 else None
+    if not np.quantile(np.abs(gap - np.median(gap)), 0.99) < 1e-3:
+        raise BayesLEError("The PyMC and NumPy densities differ. This is a bug; please report it.")
+    return trace

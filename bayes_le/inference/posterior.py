@@ -18,7 +18,6 @@ from bayes_le.inference.diagnostics import (
     diagnose_chains,
 )
 from bayes_le.inference.numpy_graph import NeedsPyMC, Trace, trace_at, trace_start
-from bayes_le.inference.nuts import sample_model
 from bayes_le.inference.options import Options
 from bayes_le.inference.program import Dims, Mixture, Program
 from bayes_le.inference.progress import reported
@@ -73,7 +72,7 @@ def _infer(program: Program, options: Options) -> Posterior:
                 "Use the method nuts or auto, or state it with Between."
             ) from None
         return _by_plain_nuts(program, options)
-    if not start.unknowns:
+    if not start.priors:
         trace = trace_at(program, np.zeros((draws, 0)))
         values, dims = with_derived(program, trace.draws(), trace.dims, draws)
         return Posterior(program, values, dims, {}, Diagnostics("exact"))
@@ -181,7 +180,8 @@ def _by_plain_nuts(program: Program, options: Options) -> Posterior:
     from bayes_le.inference.pymc_graph import build
 
     model = build(program, derived=False)
-    chains = sample_model(model, options)
+    chains, remarks = nuts.prepared(model, options)()
+    program.say(*remarks)
     draws = options.chains * options.draws
     known = {v.name: chains.posterior[v.name].to_numpy() for v in model.free_RVs}
     known = {name: value.reshape(draws, *value.shape[2:]) for name, value in known.items()}
@@ -192,7 +192,7 @@ def _from_chains(trace: Trace, statistics: xr.Dataset, options: Options) -> Post
     values, dims = with_derived(trace.program, trace.draws(), trace.dims, trace.batch[0])
     checked = {
         name: values[name].reshape(options.chains, options.draws, -1)
-        for name in ("e0", *trace.unknowns)
+        for name in ("e0", *trace.priors)
     }
     diagnostics = diagnose_chains(checked, int(statistics["diverging"].sum()))
     flat = {str(name): value.to_numpy().ravel() for name, value in statistics.items()}

@@ -4,7 +4,7 @@ A `Description`, bound to a population, gives a `Program`, which states its vari
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
@@ -103,7 +103,7 @@ class Graph(ABC):
         """A function of the unknowns that the posterior keeps."""
 
     @abstractmethod
-    def pymc_prior(self, name: str, distribution: Array) -> Array:
+    def pymc_prior(self, name: str, distribution: Array, dims: Dims = ()) -> Array:
         """An unknown whose prior is the user's own PyMC distribution."""
 
     def uncertain(self, name: str, prior: Uncertain, *, is_spread: bool = False) -> Array:
@@ -197,9 +197,9 @@ class Program(ABC):
         """The model's own Laplace approximation, if it has a better one than the generic."""
         return None
 
-    def structure(self) -> Hashable:
-        """With the data's names and shapes, what decides that two share a compiled sampler."""
-        return type(self), self.population.ages
+    def expected_deaths(self, graph: Graph) -> tuple[Dims, Array] | None:
+        """If the likelihood is of deaths by age: their means, once `generate` has run."""
+        return None
 
     def shape(self, dims: Dims) -> tuple[int, ...]:
         """The lengths of these dimensions."""

@@ -35,13 +35,18 @@ class PoolKeywords(RunKeywords, total=False):
 class Model(Description):
     """A description of a model: its priors and measurement errors. It holds no data."""
 
-    def build(self, data: Any) -> "pm.Model":
-        """A plain `pm.Model` for one population, to inspect or extend."""
+    def build(self, data: Any, *, likelihood: bool = True) -> "pm.Model":
+        """A plain `pm.Model` for one population, to inspect or extend.
+
+        With `likelihood=False` it observes nothing, and names `expected_deaths`: the mean of the
+        deaths that would be recorded in each age group, on which to put a likelihood of your own.
+        That needs a model of deaths by age, as `LifeTable`, `Cohort` and `Captive` are.
+        """
         program = bind(self, one_population(data))
         load_pymc()
         from bayes_le.inference.pymc_graph import build
 
-        return build(program)
+        return build(program, likelihood=likelihood)
 
     @overload
     def fit(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,7 +23,15 @@ from bayes_le.inference.likelihoods import (
     GammaPoisson,
     Poisson,
 )
-from bayes_le.inference.program import RADIX, Derived, Graph, ModelLabels, Program, table_columns
+from bayes_le.inference.program import (
+    RADIX,
+    Derived,
+    Dims,
+    Graph,
+    ModelLabels,
+    Program,
+    table_columns,
+)
 from bayes_le.models.base import Model
 from bayes_le.models.combined.screen import misscaled_surveys
 from bayes_le.models.combined.verdict import LARGE, NEGLIGIBLE, Expectancy, verdict
@@ -34,6 +42,7 @@ from bayes_le.models.components.hazard import (
     smoothed_log_rates,
 )
 from bayes_le.models.components.law import Law
+from bayes_le.models.components.standard import centred_on, own_prior, plain_standard
 from bayes_le.models.hazards import Hazard, named_hazard
 from bayes_le.priors import Between
 from bayes_le.priors.grouping import Grouping, extrapolation_error, grouping, is_wide
@@ -69,6 +78,11 @@ class LifeTable(Model):
             Without it the table is the classical one, and its interval allows only for chance.
         hazard: A law in place of the smooth curve: `gompertz`, `gompertz-makeham`, `siler`,
             `kannisto`, `weibull`, or a `Hazard` of your own.
+        standard: A schedule of your own on which to centre the prior of the smooth curve: a death
+            rate for each age group, or a `Population` or a life table on the same or finer ages.
+            Rates may depart from it as far as they may from the built-in schedule.
+        log_rate_prior: A PyMC distribution of the log death rates of all the age groups, such as
+            `pm.MvNormal.dist(mean, covariance)`, in place of the smooth curve. It needs NUTS.
     """
 
     name: ClassVar[str] = "life-table"
@@ -89,9 +103,14 @@ class LifeTable(Model):
     closure: str = "default"
     grouping_error: bool = True
     hazard: Hazard | str | None = None
+    standard: Any = None
+    log_rate_prior: Any = None
 
     def __post_init__(self) -> None:
-        named_hazard(self.hazard)
+        curves = (named_hazard(self.hazard), self.standard, self.log_rate_prior)
+        if sum(one is not None for one in curves) > 1:
+            raise InputError("Give only one of hazard, standard and log_rate_prior.")
+        object.__setattr__(self, "standard", plain_standard(self.standard))
         shares = self.death_registration
         for share in shares.values() if isinstance(shares, Mapping) else [shares]:
             check_positive("death_registration", share, at_most=LARGEST_RATIO)
@@ -117,6 +136,10 @@ class LifeTableProgram(Program):
             remedy = "Join them into wider groups, or give a parametric hazard."
             with needing(_BYTES_A_PAIR * len(ages) ** 2, work, remedy):
                 self.prior = hazard_prior(ages, population.sex, population.is_human)
+        if model.standard is not None:
+            self.prior = centred_on(self.prior, model.standard, population)
+        if model.log_rate_prior is not None:
+            self.prior = self.prior._replace(description=own_prior(model.log_rate_prior, ages))
         self.seen = np.isfinite(self.deaths) & (self.exposure > 0)
         if not self.seen.any():
             raise InputError("No age group has both a count of deaths and some exposure.")
@@ -172,6 +195,9 @@ class LifeTableProgram(Program):
         name = "log_registered_rate"
         if self.law:
             log_rate = graph.record(name, self.law.log_rates(graph, central=True) + bias, ("age",))
+        elif self.model.log_rate_prior is not None:
+            own = graph.pymc_prior("log_rate_prior", self.model.log_rate_prior, ("age",))
+            log_rate = graph.record(name, own + bias, ("age",))
         else:
             log_rate = log_hazard(graph, name, self.prior, self.deaths, self.exposure, shift)
         log_mx = log_rate - bias
@@ -200,6 +226,11 @@ class LifeTableProgram(Program):
     def derive(self, values: Mapping[str, Array]) -> Derived:
         mx = namespace(values["log_mx"]).exp(values["log_mx"])
         return table_columns(self._table(mx, values["grouping_error"] if self.is_grouped else None))
+
+    def expected_deaths(self, graph: Graph) -> tuple[Dims, Array]:
+        log_rate = graph.values["log_registered_rate"]
+        exposure = graph.data("expected_deaths_exposure", np.nan_to_num(self.exposure), ("age",))
+        return ("age",), namespace(log_rate).exp(log_rate) * exposure
 
     def review(self, posterior: Mapping[str, Array]) -> None:
         if self.law:

@@ -137,7 +137,8 @@ def draw(prior: Uncertain, rng: np.random.Generator, size: int) -> NDArray[np.fl
     if is_pymc(prior):
         import pymc as pm
 
-        return np.reshape(pm.draw(prior, size, random_seed=rng), size)
+        shape = (-1,) * getattr(prior, "ndim", 0)
+        return np.reshape(pm.draw(prior, size, random_seed=rng), (size, *shape))
     if not isinstance(prior, Between):
         return np.full(size, float(prior))
     if isinstance(prior, Skewed):
@@ -145,6 +146,16 @@ def draw(prior: Uncertain, rng: np.random.Generator, size: int) -> NDArray[np.fl
     if prior.probability == 1:
         return rng.uniform(prior.lower, prior.upper, size)
     return rng.lognormal(*prior.log_moments(), size)
+
+
+def pymc_logp(prior: Any, values: Array) -> Array:
+    """A PyMC distribution's log density at each draw; the draws lie along the first axis."""
+    import pymc as pm
+    from pytensor.graph.replace import vectorize_graph
+
+    one = prior.type()
+    logp = vectorize_graph(pm.logp(prior, one), {one: pm.math.as_tensor(values)})
+    return logp.eval(mode="FAST_COMPILE")
 
 
 @lru_cache(maxsize=64)

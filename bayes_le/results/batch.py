@@ -3,24 +3,29 @@
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_le.data import Populations
+from bayes_le.data.datasets import by_naming_columns
 from bayes_le.data.migration import Unpickled
 from bayes_le.data.remarks import Remark
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.inference.program import ModelLabels
+from bayes_le.inference.stack import to_inference_data
 from bayes_le.inference.summaries import interval_columns
 from bayes_le.results import storage
 from bayes_le.results.area_values import restore_values, stored_values
 from bayes_le.results.comparison import Comparison
 from bayes_le.results.contrasts import Contrasts
-from bayes_le.results.fit import Fit, flat_draws, package_versions
+from bayes_le.results.fit import Fit, flat_draws, package_versions, with_integer_counts
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,9 @@ class Batch(Contrasts):
     _kind = "batch"
     _only: Fit | Comparison | None = None
     """The whole result of a batch of one, which is then printed, plotted and reported."""
+
+    _groups: Mapping[str, xr.Dataset] = MappingProxyType({})
+    """Of a user's joint model: its own variables and its checks, at the draws that are kept."""
 
     def __init__(
         self,
@@ -110,6 +118,28 @@ class Batch(Contrasts):
         """Every reason for doubt, likewise. Each row has its own in the column `warnings`."""
         return self._record.warnings
 
+    @cached_property
+    def idata(self) -> Any:
+        """The draws, as the installed ArviZ takes them, with a dimension for each naming column.
+
+        The dimensions are those of `Populations.to_xarray`. A joint model of your own also has its
+        own variables, predictions, log likelihood and log prior. At most 1,000 draws are kept, so
+        ArviZ finds a smaller effective sample size than the rows give.
+        """
+        index = in_chains(np.arange(self.posterior.sizes["draw"]), self._options["chains"])
+        draws = self.posterior.isel(chain=0, drop=True).drop_vars("draw").astype(float)
+        draws = draws.isel(draw=xr.Variable(("chain", "draw"), index))
+        draws = draws.assign_coords(chain=np.arange(len(index)), draw=np.arange(index.shape[1]))
+        draws = by_naming_columns(draws, self.by, self.populations.order, "population")
+        groups = {name: _beside(own, draws) for name, own in self._groups.items()}
+        if (own := groups.get("posterior")) is not None:
+            # The model's own e0 is kept if it is labelled alike: it may go on to later years.
+            if "e0" in own and {*own["e0"].dims} != {*draws["e0"].dims}:
+                own = own.drop_vars("e0")
+            draws = own.assign({name: values for name, values in draws.items() if name not in own})
+        groups["posterior"] = draws.assign_attrs(status=self.status)
+        return to_inference_data(with_integer_counts(groups))
+
     def __len__(self) -> int:
         return len(self._rows)
 
@@ -141,7 +171,7 @@ class Batch(Contrasts):
         if self._tables is None:
             raise InputError(
                 "This batch holds no life tables. They are kept by estimate, for every model but "
-                "rao-carey; a batch saved by the first release has none."
+                "rao-carey; a batch saved by an early version may have none."
             )
         if level not in (None, self.level):
             raise InputError(
@@ -185,6 +215,7 @@ class Batch(Contrasts):
         groups = {"posterior": self.posterior, "rows": xr.Dataset(rows), "data": data}
         optional = {"survival": self._survival, "life_tables": self._tables}
         groups |= {name: group for name, group in optional.items() if group is not None}
+        groups |= {f"joint/{name}": group for name, group in self._groups.items()}
         if self._only is not None:
             _, record["only"], own = self._only._stored()
             groups |= {f"only/{name}": group for name, group in own.items()}
@@ -201,11 +232,28 @@ class Batch(Contrasts):
         described = BatchRecord(**{**record, **sentences, "labels": labels})
         tables = groups.get("survival"), groups.get("life_tables")
         batch = cls(populations, rows, groups["posterior"], described, *tables)
+        batch._groups = stored.under("joint")
         if only is not None:
             whole = Fit if batch.kind == "estimate" else Comparison
             own = storage.Stored(whole._kind, only, stored.under("only"))
             batch._only = whole._from_stored(own, labels)
         return batch
+
+
+def in_chains(draws: Array, chains: int) -> Array:
+    """Draws that lie chain after chain, by chain and draw; as one chain if they do not divide."""
+    return draws.reshape(1 if len(draws) % chains else chains, -1)
+
+
+def _beside(own: xr.Dataset, rows: xr.Dataset) -> xr.Dataset:
+    """A user's group, with each dimension that the rows also have made to agree with theirs."""
+    for dim in {*rows["e0"].dims[2:]} & {*own.dims}:
+        labels = [str(label) for label in own[dim].to_numpy()]
+        if set(labels) >= set(rows[dim].to_numpy()):
+            own = own.assign_coords({dim: labels})
+        else:
+            own = own.rename({dim: f"model_{dim}"})
+    return own
 
 
 def _storable(column: pd.Series) -> Array:

@@ -141,22 +141,16 @@ class Fit(Result):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws, checks and log likelihood, as the installed ArviZ takes them.
+        """The draws, predictions, log likelihood and log prior, as the installed ArviZ takes them.
 
         The posterior's attributes give this fit's own `sampling_method`, `ess` and `status`.
         `az.loo` and `az.compare` leave out one age group's deaths at a time. For a model that rests
-        on censuses or totals they have no meaning, and an error or a warning says so.
+        on censuses or totals they have no meaning, since each is the only evidence of something.
         """
         size = self.diagnostics.ess
         own = {"sampling_method": self.method, "status": self.status}
         posterior = self.posterior.assign_attrs(own | ({} if size is None else {"ess": size}))
-        found = to_inference_data(self._groups | {"posterior": posterior})
-        observed = set(self._groups.get("log_likelihood", ()))
-        if self.priors.get("kind") == "PyMC" or observed <= {"deaths", "suppressed"}:
-            return found
-        from bayes_le.results.leave_one_out import cautioned
-
-        return cautioned(found)
+        return to_inference_data(with_integer_counts(self._groups | {"posterior": posterior}))
 
     def draws(self, name: str = "e0", group: str = "posterior") -> Array:
         """One variable's draws along the first axis, from the posterior, the prior or a check."""
@@ -240,6 +234,17 @@ def flat_draws(dataset: xr.Dataset, name: str) -> Array:
         raise InputError(f"There is no {name!r}; there are {', '.join(map(str, dataset))}.")
     values = dataset[name].to_numpy()
     return values.reshape(-1, *values.shape[2:])
+
+
+def with_integer_counts(groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """With whole observations and their predictions as integers, by which ArviZ knows counts."""
+    groups = dict(groups)
+    having = groups.keys() & {"observed_data", "posterior_predictive", "prior_predictive"}
+    for name in groups.get("observed_data", ()):
+        found = {group: groups[group][name] for group in having if name in groups[group]}
+        if all(((own == own.round()) & (abs(own) < 2**62)).all() for own in found.values()):
+            groups |= {k: groups[k].assign({name: own.astype("int64")}) for k, own in found.items()}
+    return groups
 
 
 def estimate_row(draws: Mapping[str, Array], record: Record, level: float) -> dict[str, Any]:

@@ -126,7 +126,7 @@ def _from_prior(
         data = truth.predict(rng)
     if not data:
         raise InputError(f"The {job.model.name} model observes nothing here, so cannot be ranked.")
-    named = ["e0", *(name for name in truth.unknowns if not name.startswith("log_"))]
+    named = ["e0", *(name for name in truth.priors if not name.startswith("log_"))]
     jobs = [_Observing(job.model, {k: v[at] for k, v in data.items()}) for at in range(count)]
     return [*jobs], {name: values[name] for name in named}
 

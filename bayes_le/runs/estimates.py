@@ -55,19 +55,25 @@ class Estimates:
 class Estimator:
     """Derives the estimates of one population, or of each member of a pool.
 
-    Members of one sex and period borrow prevalence and causes from one another. `covariates` has a
-    row for each member.
+    Members of one sex and period may `borrow` prevalence and causes from one another. `covariates`
+    has a row for each member.
     """
 
     def __init__(
-        self, populations: Sequence[Population], options: Options, covariates: Array = None
+        self,
+        populations: Sequence[Population],
+        options: Options,
+        covariates: Array = None,
+        *,
+        borrow: bool = True,
     ) -> None:
         self._populations, self._at_age = populations, options.at_age
         self._covariates = np.empty((len(populations), 0)) if covariates is None else covariates
         self._rng = np.random.default_rng([options.seed, 2])
         self._peers: dict[Any, list[int]] = defaultdict(list)
-        for member, one in enumerate(populations):
-            self._peers[one.sex, one.period].append(member)
+        self._strata = [(p.sex, p.period) if borrow else at for at, p in enumerate(populations)]
+        for member, stratum in enumerate(self._strata):
+            self._peers[stratum].append(member)
         self._fitted: dict[Any, Any] = {}
         self._is_surveyed = {
             stratum: any(populations[at].prevalence is not None for at in peers)
@@ -77,7 +83,7 @@ class Estimator:
     def estimates(self, member: int, table: Mapping[str, Array], ages: Array | None) -> Estimates:
         """`table` has each column by draw and age, and `ages` are its groups' lower bounds."""
         found, population = Estimates(), self._populations[member]
-        is_surveyed = self._is_surveyed[population.sex, population.period]
+        is_surveyed = self._is_surveyed[self._strata[member]]
         asked = [age for age in self._at_age if age]
         if ages is None or not table.keys() >= {"qx", "ax", "lx", "ex"}:
             found.unanswered += [
@@ -105,7 +111,7 @@ class Estimator:
 
     def _shares(self, kind: type[S], member: int, draws: int) -> tuple[S, int]:
         """The posterior for a member and its peers, and its place among them."""
-        stratum = self._populations[member].sex, self._populations[member].period
+        stratum = self._strata[member]
         peers = self._peers[stratum]
         if (kind, stratum) not in self._fitted:
             populations = [self._populations[at] for at in peers]

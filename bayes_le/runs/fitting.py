@@ -132,6 +132,8 @@ def _checks(posterior: Posterior, options: Options) -> dict[str, xr.Dataset]:
         values, dims = with_derived(program, before.draws(), before.dims, before.batch[0])
         groups = {"prior": dataset(values, dims, coords, 1)}
         after = Trace(program, (chains * options.draws,), known=posterior.values)
+        if after.priors:
+            groups["log_prior"] = _pointwise(after.log_prior(), after, chains)
         seen = {name: site for name, site in after.sites.items() if site.observed}
         if not seen:
             return groups
@@ -139,17 +141,20 @@ def _checks(posterior: Posterior, options: Options) -> dict[str, xr.Dataset]:
         groups["prior_predictive"] = dataset(before.predict(rng), dims, coords, 1)
         groups["posterior_predictive"] = dataset(after.predict(rng), dims, coords, chains)
     pointwise = {name: site.distribution.log_density(site.value) for name, site in seen.items()}
-    # A multivariate likelihood is one observation.
-    whole = [k for k, v in pointwise.items() if v.shape[1:] != program.shape(dims[k])]
-    pointwise = {
-        k: np.broadcast_to(v.sum(axis=-1), after.batch)
-        if k in whole and dims[k]
-        else np.broadcast_to(v, after.batch + program.shape(dims[k]))
-        for k, v in pointwise.items()
-    }
-    groups["log_likelihood"] = dataset(pointwise, dims | dict.fromkeys(whole, ()), coords, chains)
+    groups["log_likelihood"] = _pointwise(pointwise, after, chains)
     groups["observed_data"] = xr.Dataset(
         {name: (site.dims, site.value) for name, site in seen.items()},
         {dim: coords[dim] for own in dims.values() for dim in own},
     )
     return groups
+
+
+def _pointwise(log_densities: Mapping[str, Array], trace: Trace, chains: int) -> xr.Dataset:
+    """Log densities by draw. A multivariate variable has one for all its elements."""
+    program, values = trace.program, {}
+    dims = trace.dims | {name: site.dims for name, site in trace.sites.items()}
+    for name, own in log_densities.items():
+        if dims[name] and own.shape[1:] != program.shape(dims[name]):
+            own, dims[name] = own.reshape(len(own), -1).sum(axis=-1), ()
+        values[name] = np.broadcast_to(own, trace.batch + program.shape(dims[name]))
+    return dataset(values, dims, program.coords, chains)

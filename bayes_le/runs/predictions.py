@@ -1,4 +1,4 @@
-"""What a user's `pm.Model` predicts, before and after the data, and its pointwise likelihood."""
+"""What a user's `pm.Model` predicts, before and after the data, and its pointwise densities."""
 
 import logging
 from collections.abc import Iterator
@@ -8,9 +8,11 @@ from typing import Any
 import xarray as xr
 
 from bayes_le._pymc import load_pymc
+from bayes_le.inference.compiled import LOCK
+from bayes_le.inference.initial_points import is_improper
 from bayes_le.inference.options import Options
 from bayes_le.inference.stack import group, to_inference_data
-from bayes_le.runs.compiled import LOCK
+from bayes_le.runs.dimensions import plainly_labelled
 
 _PRIOR_DRAWS = 1000
 
@@ -33,12 +35,20 @@ def _unannounced() -> Iterator[None]:
 def checks(model: Any, posterior: xr.Dataset, options: Options) -> dict[str, xr.Dataset]:
     """The groups that ArviZ needs beside the posterior, as far as the model can give them."""
     groups, draws = {}, min(options.draws, _PRIOR_DRAWS)
-    with LOCK:
+    with LOCK, plainly_labelled(model):
         # NumPy refuses the vast counts of a vague prior, which must not cost the posterior.
         for compiling in (False, True):
             with suppress(ValueError):
                 groups = from_prior(model, draws, options.seed, compiling=compiling)
                 break
+        unknowns = posterior[[one.name for one in model.free_RVs]]
+        log_prior = load_pymc().stats.compute_log_prior(
+            to_inference_data({"posterior": unknowns}),
+            model=model,
+            progressbar=False,
+            **_interpreted(),
+        )
+        groups["log_prior"] = group(log_prior, "log_prior")
         if model.observed_RVs:
             groups |= _from_posterior(_likelihood_alone(model, posterior), posterior, options.seed)
     return {name: found.drop_attrs() for name, found in groups.items()}
@@ -49,8 +59,7 @@ def from_prior(
     model: Any, draws: int, seed: int, *, compiling: bool = False
 ) -> dict[str, xr.Dataset]:
     """The groups `prior` and `prior_predictive`; neither, if the prior cannot be drawn from."""
-    is_improper = any(one.owner.op.name in ("flat", "half_flat") for one in model.free_RVs)
-    if is_improper or model.potentials:
+    if any(map(is_improper, model.free_RVs)) or model.potentials:
         return {}
     how = {} if compiling else _interpreted()
     try:

@@ -1,8 +1,10 @@
 """A user's own PyMC model: of one population, of each in a batch, or of all of them at once."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import starmap
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,22 +12,25 @@ import xarray as xr
 
 from bayes_le.data import Population, Populations
 from bayes_le.data.plausibility import is_out_of_range, out_of_range
-from bayes_le.data.remarks import Conflict, Doubt, Note, Remark
-from bayes_le.data.validation import listed
+from bayes_le.data.remarks import Conflict, Doubt, Note, Remark, by_severity
 from bayes_le.demography import life_table
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
+from bayes_le.inference import compiled, nuts
 from bayes_le.inference.diagnostics import diagnose_chains
 from bayes_le.inference.nuts import Chains
 from bayes_le.inference.options import Options
 from bayes_le.inference.program import RADIX, ModelLabels, table_columns
 from bayes_le.results import tables
-from bayes_le.results.batch import Batch
+from bayes_le.results.batch import Batch, in_chains
 from bayes_le.results.fit import Fit, Record, flat_draws
-from bayes_le.runs import compiled, predictions
+from bayes_le.runs import predictions
 from bayes_le.runs.batch import check_names, gather
+from bayes_le.runs.dimensions import plainly_labelled, positions, shape_of
+from bayes_le.runs.double_counting import review_observations
 from bayes_le.runs.estimates import Estimator
 from bayes_le.runs.fitting import estimate_answer
+from bayes_le.runs.joint import Marginal, joint_answers
 from bayes_le.runs.tasks import Answer, kept, recorded_options
 
 NAME = "custom"
@@ -67,7 +72,8 @@ class PyMCFitting:
     def answer(self, population: Population, options: Options) -> Answer:
         """Its row in a batch."""
         model, fit = self._fit(population, options, False)
-        answer = _answer(fit.posterior, fit._record)
+        values = {name: fit.draws(name) for name in map(str, fit.posterior)}
+        answer = estimate_answer(values, _ages(fit.posterior), fit._record)
         if any(hasattr(model.rvs_to_values[one], "data") for one in model.observed_RVs):
             return replace(answer, assumptions=(*answer.assumptions, _COMPILED_AGAIN))
         return answer
@@ -77,13 +83,13 @@ class PyMCFitting:
         with compiled.LOCK:
             model = self.build()
             if "e0" not in model.named_vars:
-                if (shape := _shape(model, "mx")) != (len(population.ages),):
+                if (shape := shape_of(model, "mx")) != (len(population.ages),):
                     raise InputError(
                         f"mx has shape {shape}; the data have {len(population.ages)} age groups."
                     )
             elif model["e0"].ndim:
                 raise InputError(
-                    f"e0 has shape {_shape(model, 'e0')}, and the data are one population. Give "
+                    f"e0 has shape {shape_of(model, 'e0')}, and the data are one population. Give "
                     "all the populations that the model describes, or make e0 a single number."
                 )
         return model
@@ -91,91 +97,64 @@ class PyMCFitting:
     def _fit(self, population: Population, options: Options, checks: bool) -> tuple[Any, Fit]:
         build = partial(self.checked, population)
         model, draws, chains, record = _sampled(build, options, population)
-        posterior, record = _estimated(draws, population, record, options)
+        values, ages, record = _marginal(draws, population, record)
+        further = Estimator([population], options).estimates(0, values, ages)
+        shape = draws["e0"].shape
+        posterior = draws.assign(
+            {k: (("chain", "draw"), v.reshape(shape)) for k, v in further.draws.items()}
+        )
         groups = {"posterior": posterior, "sample_stats": chains.statistics}
         if checks:
             drawn = predictions.checks(model, chains.posterior, options)
             if "prior" in drawn:
                 drawn["prior"] = with_table(drawn["prior"], population)
             groups |= drawn
-        return model, Fit(population, groups, record)
+        return model, Fit(population, groups, further.recorded(record))
 
 
 def fit_together(model: Any, populations: Populations, options: Options) -> Batch:
-    """One model of all the populations, with a dimension for them. Its draws stay joint."""
+    """One model of all the populations, with dimensions for them. Its draws stay joint."""
     check_names(populations, "estimate")
-    dim, places, remark = _population_dimension(model, populations)
-    _, draws, _, shared = _sampled(lambda: model, options)
-    shared = replace(shared, assumptions=(remark,))
-    answers, tabled = {}, tables.survival_draws(len(populations))
-    answering = [name for name in draws if name in ("e0", "mx") and dim in draws[name].dims]
-    for (key, population), place in zip(populations.items(), places, strict=True):
-        own = draws[answering].isel({dim: place}, drop=True)
-        posterior, record = _estimated(own, population, shared, options)
-        answer = _answer(posterior, record)
-        answers[key] = replace(answer, table=tables.thinned(answer.table, tabled))
-    batch = gather(populations, answers, "estimate", options)
+    name = "e0" if "e0" in model.named_vars else "mx"
+    found = {name: positions(model, name, populations)}
+    if name == "e0" and "mx" in model.named_vars:
+        with suppress(InputError):  # these may be other rates than the populations' own
+            found["mx"] = positions(model, "mx", populations)
+    _, draws, chains, shared = _sampled(lambda: model, options)
+    shared = replace(shared, assumptions=(found[name].remark, *shared.assumptions))
+
+    def marginal(at: int, population: Population) -> Marginal:
+        own = {
+            name: draws[name].isel({dim: each[at] for dim, each in along.items()}, drop=True)
+            for name, (along, _) in found.items()
+        }
+        posterior = with_table(xr.Dataset(own), population)
+        return _marginal(posterior, population, shared)
+
+    members = list(populations.values())
+    estimator = Estimator(members, options, borrow=False)
+    marginals = starmap(marginal, enumerate(members))
+    answers = joint_answers(marginals, estimator, tables.survival_draws(len(members)))
+    batch = gather(populations, dict(zip(populations, answers, strict=True)), "estimate", options)
     # What the populations share, such as the slope on a covariate, is kept beside them.
-    for name, values in draws.items():
-        if not {dim, "population"} & {name, *values.dims} and name not in batch.posterior:
-            thinned = kept(flat_draws(draws, str(name)))[None]
+    own_dims = {"population", *found[name].along}
+    for variable, values in draws.items():
+        if not own_dims & {variable, *values.dims} and variable not in batch.posterior:
             labels = {k: values[k] for k in values.dims[2:] if k in values.coords}
-            batch.posterior[name] = xr.DataArray(thinned, labels, values.dims)
+            thinned = kept(flat_draws(draws, str(variable)))[None]
+            batch.posterior[variable] = xr.DataArray(thinned, labels, values.dims)
+    groups = {"posterior": _thinned(draws), "sample_stats": _thinned(chains.statistics)}
+    batch._groups = groups | predictions.checks(model, groups["posterior"], options)
     return batch
 
 
-def _shape(model: Any, name: str) -> tuple[int, ...]:
-    if name not in model.named_vars:
-        raise InputError(
-            "The PyMC model needs a variable named e0, or one named mx that holds the death rate "
-            "of each age group: pm.Deterministic('mx', ...)."
-        )
-    dims = model.named_vars_to_dims.get(name)
-    if dims and all(model.coords.get(dim) is not None for dim in dims):
-        return tuple(len(model.coords[dim]) for dim in dims)
-    return tuple(model[name].shape.eval(mode="FAST_COMPILE").tolist())
-
-
-def _population_dimension(model: Any, populations: Populations) -> tuple[str, list[int], Remark]:
-    """The dimension's name, each population's place along it, and how they were matched."""
-    name = "e0" if "e0" in model.named_vars else "mx"
-    shape, count = _shape(model, name), len(populations)
-    given = model.named_vars_to_dims.get(name) or [None] * len(shape)
-    dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
-    axes = [axis for axis, size in enumerate(shape) if size == count and dims[axis] != "age"]
-    if len(shape) != (1 if name == "e0" else 2) or not axes:
-        refused = f" ({len(populations.failures):,} more were refused)" * bool(populations.failures)
-        raise InputError(
-            f"The data hold {count:,} populations{refused}, and the model's {name} has shape "
-            f"{shape}. Give it a dimension for the populations; or give a function from a "
-            "population to its model; or choose one population, with read(data, where=...)."
-        )
-    for population in populations.values() if name == "mx" else ():
-        if (groups := len(population.ages)) != shape[1 - axes[0]]:
-            raise InputError(f"mx has shape {shape}; {population.name} has {groups} age groups.")
-    dim = dims[axes[0]]
-    labels = model.coords.get(dim) or range(count)
-    texts = [" ".join(map(str, one)) if isinstance(one, tuple) else str(one) for one in labels]
-    for names in ([" ".join(key) for key in populations], [p.name for p in populations.values()]):
-        if sorted(names) == sorted(texts):
-            places = {text: place for place, text in enumerate(texts)}
-            remark = Note(
-                "joint_model",
-                "One model describes all the populations, which were found in {dim} by name.",
-                dim=dim,
-            )
-            return dim, [places[one] for one in names], remark
-    if list(labels) != list(range(count)):
-        raise InputError(
-            f"The labels of the model's {dim} ({listed(texts, 3)}) are not the populations' names "
-            f"({listed(names, 3)}). Use coords={{{dim!r}: [p.name for p in data.values()]}}."
-        )
-    remark = Note(
-        "joint_model",
-        "One model describes all the populations, taken to lie along {dim} in their order.",
-        dim=dim,
-    )
-    return dim, list(range(count)), remark
+def _thinned(draws: xr.Dataset) -> xr.Dataset:
+    """The draws that a batch keeps, laid out as in `Batch.idata`."""
+    chains, length = draws.sizes["chain"], draws.sizes["draw"]
+    index = in_chains(kept(np.arange(chains * length)).astype(int), chains)
+    chain, draw = (xr.Variable(("chain", "draw"), at) for at in np.divmod(index, length))
+    bare = draws.drop_vars(["chain", "draw"]).drop_attrs().isel(chain=chain, draw=draw)
+    return bare.assign_coords({dim: np.arange(bare.sizes[dim]) for dim in ("chain", "draw")})
 
 
 def _sampled(
@@ -192,8 +171,11 @@ def _sampled(
     # In one step, since another thread's `build` may put other data into the very same model.
     with compiled.LOCK:
         model = build()
-        sample, printed = compiled.prepared(model, options), str_for_model(model)
-    chains = sample()
+        printed, noticed = str_for_model(model), review_observations(model)
+        with plainly_labelled(model):
+            sample = nuts.prepared(model, options)
+    chains, remarks = sample()
+    said = by_severity([*remarks, *noticed])
     unknowns = [variable.name for variable in model.free_RVs]
     draws = chains.posterior[unknowns + [one.name for one in model.deterministics]].drop_attrs()
     draws = draws if alone is None else with_table(draws, alone)
@@ -206,20 +188,19 @@ def _sampled(
         settings={"kind": "PyMC", "description": "\n".join(lines)},
         options=recorded_options(options),
         diagnostics=diagnose_chains(checked, int(chains.statistics["diverging"].sum())),
+        assumptions=tuple(said["notes"]),
+        warnings=tuple(said["warnings"]),
+        conflicts=tuple(said["conflicts"]),
         inputs={name: name for name in unknowns} if len(unknowns) <= _MOST_INPUTS else {},
         labels=LABELS,
     )
     return model, draws, chains, record
 
 
-def _estimated(
-    draws: xr.Dataset, population: Population, record: Record, options: Options
-) -> tuple[xr.Dataset, Record]:
-    """One population's draws with its life table and further estimates, and its whole record."""
-    posterior = with_table(draws, population)
-    values = _flat(posterior)
-    further = Estimator([population], options).estimates(0, values, _ages(posterior))
-    conflicts = population.conflicts
+def _marginal(posterior: xr.Dataset, population: Population, record: Record) -> Marginal:
+    """One population's draws, and its whole record."""
+    values = {str(name): flat_draws(posterior, str(name)) for name in posterior}
+    conflicts = (*population.conflicts, *record.conflicts)
     if not np.isfinite(values["e0"]).all() or ("mx" in values and (values["mx"] < 0).any()):
         conflicts += (
             Conflict(
@@ -230,20 +211,10 @@ def _estimated(
     record = replace(
         record,
         assumptions=(*population.notes, *record.assumptions, _OWN_DATA),
-        warnings=(*population.warnings, *_doubts(population, posterior)),
+        warnings=(*population.warnings, *record.warnings, *_doubts(population, posterior)),
         conflicts=conflicts,
     )
-    shape = posterior["e0"].shape
-    added = {name: (("chain", "draw"), own.reshape(shape)) for name, own in further.draws.items()}
-    return posterior.assign(added), further.recorded(record)
-
-
-def _answer(posterior: xr.Dataset, record: Record) -> Answer:
-    return estimate_answer(_flat(posterior), _ages(posterior), record)
-
-
-def _flat(posterior: xr.Dataset) -> dict[str, Array]:
-    return {str(name): flat_draws(posterior, str(name)) for name in posterior}
+    return Marginal(values, _ages(posterior), record)
 
 
 def _ages(posterior: xr.Dataset) -> Array | None:

@@ -9,16 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_le._pymc import load_pymc
 from bayes_le.data import Population
 from bayes_le.demography.backend import Array
 from bayes_le.errors import BayesLEError
 from bayes_le.inference.diagnostics import diagnose_weights
-from bayes_le.inference.distributions import Distribution
 from bayes_le.inference.numpy_graph import Trace
 from bayes_le.inference.options import Options
-from bayes_le.inference.program import Description, Dims, bind
-from bayes_le.inference.stack import group, to_inference_data
+from bayes_le.inference.program import Description, bind
 from bayes_le.inference.summaries import interval
 from bayes_le.inference.weights import smoothed_weights
 from bayes_le.priors import Between, Measurement
@@ -168,18 +165,9 @@ def _reweighted(fit: Fit, model: Any) -> Iterator[Outcome]:
 
 def _death_rates(fit: Fit, model: Description) -> Iterator[Outcome]:
     known = {str(name): fit.draws(str(name)) for name in fit.posterior}
-    priors: dict[str, Distribution] = {}
-
-    class Listening(Trace):
-        def latent(
-            self, name: str, distribution: Distribution, dims: Dims = (), start: Array = None
-        ) -> Array:
-            priors[name] = distribution
-            return super().latent(name, distribution, dims, start)
-
-    Listening(bind(model, fit.population), (len(known["e0"]),), known=known)
-    for name, prior in priors.items():
-        for change, (step, factor) in CHANGES.items():
+    trace = Trace(bind(model, fit.population), (len(known["e0"]),), known=known)
+    for name, prior in trace.priors.items():
+        for change, (step, factor) in () if is_pymc(prior) else CHANGES.items():
             if (moved := prior.moved(step, factor)) is None:
                 break
             other, shift = moved
@@ -192,20 +180,13 @@ def _death_rates(fit: Fit, model: Description) -> Iterator[Outcome]:
 
 def _pymc_priors(fit: Fit, model: Any) -> dict[str, Array]:
     """The log density of each at every draw."""
-    if isinstance(model, Description):
-        return {
-            one.name: load_pymc().logp(one.value, fit.draws(one.name)).eval()
-            for one in settings_of(model, fit.population)
-            if is_pymc(one.value) and one.name in fit.posterior
-        }
-    unknowns = fit.posterior[[variable.name for variable in model.free_RVs]]
-    found = load_pymc().stats.compute_log_prior(
-        to_inference_data({"posterior": unknowns}), model=model, progressbar=False
-    )
-    return {
-        str(name): values.to_numpy().reshape(len(fit.draws()), -1).sum(axis=1)
-        for name, values in group(found, "log_prior").items()
+    found = {
+        str(name): fit.draws(str(name), "log_prior") for name in fit._groups.get("log_prior", ())
     }
+    if isinstance(model, Description):
+        own = [one.name for one in settings_of(model, fit.population) if is_pymc(one.value)]
+        found = {name: found[name] for name in own if name in found}
+    return {name: values.reshape(len(values), -1).sum(axis=1) for name, values in found.items()}
 
 
 def _outcome(fit: Fit, prior: str, change: str, setting: str, log_ratios: Array) -> Outcome:

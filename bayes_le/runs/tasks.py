@@ -14,6 +14,7 @@ from typing import Any, ClassVar, Protocol, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from bayes_le._digests import digest
 from bayes_le.data import Population
 from bayes_le.data.remarks import Remark
 from bayes_le.demography.backend import Array
@@ -25,7 +26,6 @@ from bayes_le.results.fit import package_versions
 from bayes_le.results.storage import flattened
 from bayes_le.results.tables import thinned
 from bayes_le.runs import memory
-from bayes_le.runs.digests import digest
 
 KEPT_DRAWS = 1000
 Whole_co = TypeVar("Whole_co", covariant=True)

@@ -13,8 +13,8 @@ import pymc as pm
 
 import bayes_le as ble
 from bayes_le.demography import AgeGrid, life_table
+from bayes_le.inference import compiled
 from bayes_le.priors import Between
-from bayes_le.runs import compiled
 
 POPULATIONS = 50
 AGES = AgeGrid(range(30, 101, 5))
@@ -58,7 +58,7 @@ def simulated(index):
 
 def timed(data, model, *, fresh):
     if fresh:
-        compiled._kept.clear()
+        compiled._cache.clear()
     start = time.process_time()
     result = ble.estimate(data, model, seed=1, workers=1)
     return result, time.process_time() - start

@@ -3,7 +3,7 @@ import pymc as pm
 import pytest
 
 import bayes_le as ble
-from bayes_le.inference import importance, nuts, tempering
+from bayes_le.inference import compiled, importance, tempering
 from bayes_le.models import RaoCarey
 from bayes_le.priors import Measurement
 from tests import samples
@@ -33,7 +33,7 @@ def test_the_fast_path_agrees_with_nuts(model, population):
 
 def test_one_compilation_serves_every_population_on_a_grid(monkeypatch):
     first = ble.estimate(samples.area(3000), seed=1, method="nuts")
-    monkeypatch.setattr(nuts, "compile_nutpie", lambda model: pytest.fail("compiled again"))
+    monkeypatch.setattr(compiled, "compile_nutpie", lambda model: pytest.fail("compiled again"))
     other = samples.area(1e7, level=3, sex="male")
     assert_agree(ble.estimate(other, seed=1), ble.estimate(other, seed=1, method="nuts"))
     again = ble.estimate(samples.area(3000), seed=1, method="nuts", cores=1)

@@ -6,11 +6,15 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from scipy import stats
 
 import bayes_le as ble
+from bayes_le._digests import digest
+from bayes_le._pymc import load_arviz
 from bayes_le.demography import life_table
-from bayes_le.runs import compiled, predictions
-from bayes_le.runs.digests import digest
+from bayes_le.inference import compiled, initial_points
+from bayes_le.runs import predictions
+from bayes_le.runs.double_counting import review_observations
 from tests import samples
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -18,6 +22,7 @@ LEVELS = {"low": 0.7, "high": 1.5}
 AREAS = ble.Populations(
     samples.area(1e5, level, births=1400, labels={"area": name}) for name, level in LEVELS.items()
 )
+PANEL = {("female", 2014): 0.7, ("female", 2015): 1, ("male", 2014): 1.4, ("male", 2015): 2}
 SHORT = {"seed": 1, "draws": 1200, "tune": 300, "chains": 2, "workers": 1}
 
 
@@ -114,15 +119,45 @@ def test_a_model_with_no_density_costs_only_its_row_of_a_checkpoint(tmp_path):
     assert [said.partition(":")[0] for said in rows.status] == ["NotImplementedError", "ok"]
 
 
-def test_a_reused_sampler_starts_from_its_own_data_and_leaves_the_first_models_alone():
-    ble.estimate(AREAS, proportional, **SHORT)
-    kept = next(one for one in compiled._kept.values() if "centre" in one.data)
-    values = {name: one.get_value() for name, one in kept.data.items()}
-    here, moved = (
-        compiled._with_data(kept, values | {"centre": values["centre"] + step}) for step in (0, 5)
-    )
-    assert moved.initial_point_func(1) - here.initial_point_func(1) == pytest.approx(5)
-    assert kept.data["centre"].get_value() == values["centre"]
+def makeham(population, spread=0.03):
+    middle = population.ages.lower - 70
+    with pm.Model(coords={"age": population.ages.lower}) as model:
+        slope = pm.Normal("slope", 0.1, pm.Data("spread", np.float64(spread)))
+        senescent = pm.math.exp(pm.Normal("level", -4, 2) + slope * middle)
+        mx = pm.Deterministic("mx", pm.LogNormal("background", -8, 2) + senescent, dims="age")
+        lived, died = pm.Data("lived", population.exposure), pm.Data("died", population.deaths)
+        pm.Poisson("deaths", mx * lived, observed=died)
+    return model
+
+
+def test_chains_start_within_the_priors_spread_and_within_one():
+    with makeham(AREAS["low"]) as model:
+        pm.Flat("free", initval=5.0)
+    start = initial_points.from_prior(model, seed=1)
+    points = pd.DataFrame([start.draw(seed) for seed in range(200)]).astype(float)
+    assert points.mean().tolist() == pytest.approx([0.1, -4, -6, 5], rel=0.05)
+    reach = (points.max() - points.min()) / 2
+    assert reach.slope == pytest.approx(0.03, rel=0.4)
+    assert reach.drop("slope").tolist() == pytest.approx([1, 1, 1], rel=0.05)
+
+
+def test_a_gompertz_makeham_model_needs_no_option():
+    batch = ble.estimate(samples.areas(6, 1e5), makeham, seed=1, workers=1)
+    assert batch.status == "ok"
+    assert "restarted" not in {one.kind for one in batch.assumptions}
+
+
+def test_chains_that_stick_are_started_again_and_the_user_is_told():
+    batch = ble.estimate(samples.areas(6, 1e5), lambda one: makeham(one, 1.0), seed=1, workers=1)
+    assert "restarted" in {one.kind for one in batch.assumptions}
+    assert (batch.to_frame().r_hat < 1.01).all()
+    assert batch.to_frame().e0.tolist() == pytest.approx([samples.true_e0()] * 6, abs=1)
+
+
+def test_a_second_mode_of_some_weight_is_not_taken_for_a_stuck_chain():
+    logp = -np.random.default_rng(1).chisquare(3, (4, 500)) / 2
+    assert initial_points.stuck_chains(logp - [[8], [0], [8], [8]]) == (0, 1)
+    assert initial_points.stuck_chains(logp - [[300], [8], [0], [50]]) == (2, 2)
 
 
 def test_models_that_differ_in_more_than_their_data_share_no_sampler():
@@ -166,6 +201,126 @@ def test_a_model_of_all_the_populations_gives_a_batch(tmp_path):
     assert first.tolist() == pytest.approx(expected, abs=0.6)
     assert "own e0" in batch.to_frame().warnings[0]
     assert abs(np.median(batch.draws("mean"))) < 0.2
+
+
+def panel():
+    return ble.Populations(
+        samples.area(1e5, level, labels={"sex": sex, "year": year})
+        for (sex, year), level in PANEL.items()
+    )
+
+
+def test_a_joint_model_may_have_real_dimensions_and_gets_arviz_checks(tmp_path):
+    data, az = panel(), load_arviz()
+    figures = data.to_xarray().sel(sex=["male", "female"]).transpose("year", "sex", "age")
+    coords = {"year": [2014, 2015], "sex": ["male", "female"], "age": samples.AGES.lower}
+    with pm.Model(coords=coords) as model:
+        level = pm.LogNormal("level", 0, 0.5, dims=("year", "sex"))
+        mx = pm.Deterministic("mx", level[..., None] * samples.rates(), dims=tuple(coords))
+        mean = mx * figures.exposure.values
+        pm.Poisson("deaths", mean, observed=figures.deaths.values, dims=tuple(coords))
+    batch = ble.load(ble.estimate(data, model, at_age=65, **SHORT).save(tmp_path / "joint.nc"))
+    truth = [samples.true_e0(level) for level in PANEL.values()]
+    assert batch.to_frame().e0.tolist() == pytest.approx(truth, abs=0.7)
+    idata = batch.idata
+    for at, (sex, year) in enumerate(data):
+        own = idata["posterior"].sel(sex=sex, year=year)
+        np.testing.assert_array_equal(own["e0"].values.ravel(), batch.draws()[:, at])
+        assert np.corrcoef(own["e65"].values.ravel(), own["level"].values.ravel())[0, 1] < -0.99
+    assert "e0[male, 2014]" in az.summary(idata, var_names=["e0"]).index
+    assert az.loo(idata).n_data_points == figures.deaths.size
+    predicted = idata["posterior_predictive"]["deaths"].sum("age").mean(("chain", "draw"))
+    np.testing.assert_allclose(predicted, figures.deaths.sum("age"), rtol=0.02)
+    prior = stats.lognorm.logpdf(idata["posterior"]["level"], 0.5)
+    np.testing.assert_allclose(idata["log_prior"]["level"], prior)
+
+
+def test_a_joint_model_may_be_labelled_by_the_populations_own_keys(tmp_path):
+    data = panel()
+    keys = list(data)[::-1]
+    with pm.Model(coords={"population": keys}) as model:
+        pm.Normal("e0", [60, 65, 70, 75], 0.1, dims="population")
+    batch = ble.load(ble.estimate(data, model, **SHORT).save(tmp_path / "keys.nc"))
+    assert batch.to_frame().e0.round().tolist() == [75, 70, 65, 60]
+    assert batch.idata["posterior"]["e0"].dims == ("chain", "draw", "sex", "year")
+    assert list(model.coords["population"]) == keys
+
+
+@pytest.mark.parametrize(
+    ("coords", "message"),
+    [
+        ({"sex": ["female", "male"]}, "one for each of sex"),
+        ({"sex": ["female", "male"], "year": [2015, 2016]}, "with the data's labels"),
+        ({"sex": ["f", "m"], "year": [2014, 2015]}, "with the data's labels"),
+    ],
+)
+def test_dimensions_that_do_not_hold_every_population_are_refused(coords, message):
+    with pm.Model(coords=coords) as model:
+        pm.Normal("e0", dims=tuple(coords))
+    with pytest.raises(ble.InputError, match=message):
+        ble.estimate(panel(), model)
+
+
+def test_a_poisson_likelihood_added_by_hand_agrees_with_the_life_table():
+    population, built_in = AREAS["low"], ble.models.LifeTable()
+    with built_in.build(population, likelihood=False) as model:
+        assert not model.observed_RVs
+        assert [one.kind for one in review_observations(model)] == ["unobserved"]
+        pm.Poisson("deaths", model["expected_deaths"], observed=population.deaths, dims="age")
+    own = ble.estimate(population, model, seed=1)
+    assert (own.status, own.warnings) == ("ok", ())
+    ours, theirs = (fit.summary().loc["e0"] for fit in (built_in.fit(population, seed=1), own))
+    assert abs(ours["median"] - theirs["median"]) < 0.1 * ours.sd
+    assert theirs.upper - theirs.lower == pytest.approx(ours.upper - ours.lower, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("model", "population"),
+    [
+        (ble.models.LifeTable(death_registration=0.8, coverage=0.9), samples.suppressed()),
+        (ble.models.LifeTable(hazard="siler"), AREAS["low"]),
+        (ble.models.Cohort(), samples.herd()),
+    ],
+)
+def test_expected_deaths_are_those_that_would_be_recorded(model, population):
+    built = model.build(population, likelihood=False)
+    posterior = model.fit(population, seed=1).posterior.median(("chain", "draw"))
+    at = {one: posterior[one.name].to_numpy() for one in built.free_RVs}
+    expected = built["expected_deaths"].eval(at, mode="FAST_COMPILE", on_unused_input="ignore")
+    seen = population.deaths > 20
+    np.testing.assert_allclose(expected[seen], population.deaths[seen], rtol=0.3)
+    assert expected[seen].sum() == pytest.approx(population.deaths[seen].sum(), rel=0.05)
+
+
+@pytest.mark.parametrize("model", [ble.models.Census(), ble.models.RaoCarey()])
+def test_a_model_without_deaths_by_age_has_no_likelihood_to_leave_out(model):
+    with pytest.raises(ble.InputError, match="no likelihood of deaths by age"):
+        model.build(ble.example("Niger"), likelihood=False)
+
+
+@pytest.mark.parametrize(
+    ("again", "twice"),
+    [
+        (lambda mean, deaths: pm.Poisson("own", mean, observed=deaths), True),
+        (lambda mean, deaths: pm.Poisson("own", mean, observed=deaths.round()), True),
+        (lambda mean, deaths: pm.Normal("own", mean[8:], 9, observed=deaths[8:]), True),
+        (lambda mean, deaths: pm.Potential("own", pm.logp(pm.Normal.dist(mean), deaths)), True),
+        (lambda mean, deaths: pm.Poisson("own", mean, observed=deaths * 1.1), False),
+        (lambda mean, deaths: pm.Normal("own", mean[0], 9, observed=deaths[0]), False),
+    ],
+)
+def test_deaths_that_are_observed_twice_are_noticed(again, twice):
+    population = samples.scaled("Niger", 1e5)  # with fractional deaths
+    with ble.models.LifeTable().build(population) as model:
+        again(model["mx"] * population.exposure, population.deaths)
+    assert [one.kind for one in review_observations(model)] == ["observed_twice"] * twice
+
+
+def test_a_fit_that_counts_its_deaths_twice_is_not_ok():
+    with proportional(AREAS["low"]) as model:
+        pm.Poisson("again", model["mx"] * AREAS["low"].exposure, observed=AREAS["low"].deaths)
+    with pytest.warns(ble.BayesLEWarning, match="likelihood=False"):
+        assert "same counts twice" in ble.estimate(AREAS["low"], model, **SHORT).status
 
 
 def test_a_built_model_can_be_extended():

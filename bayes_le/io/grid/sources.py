@@ -51,7 +51,9 @@ _DAMAGE = (OSError, EOFError, ValueError, zlib.error, zipfile.BadZipFile, NotImp
 def sheets(source: Any, options: ReadOptions, notes: list[Remark]) -> list[Sheet]:
     """The sheets of a path, an open file, `-`, a DataFrame, a mapping of columns or a Dataset."""
     if hasattr(source, "data_vars"):
-        source = source.to_dataframe()
+        from bayes_le.data.datasets import long_table
+
+        source = long_table(source)
     elif isinstance(source, Mapping):
         try:
             source = pd.DataFrame(source)

@@ -1,6 +1,6 @@
 """The census model's definition, as far as people and other species share it."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -111,10 +111,6 @@ class CensusProgram(Program):
         }
         idle = (name for name in needed if is_stated(self.measurement, name) and not needed[name])
         self.warnings += unused("These were not used, as there is no such register: {names}.", idle)
-
-    def structure(self) -> Hashable:
-        # The rules for infants differ by sex, and are compiled in.
-        return super().structure(), self.population.sex
 
     def generate(self, graph: Graph) -> None:
         nu, kinds = self.prior

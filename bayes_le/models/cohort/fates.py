@@ -8,7 +8,7 @@ from bayes_le.classical.schedules import survivors_of
 from bayes_le.data import Population
 from bayes_le.data.follow_up import follow_up
 from bayes_le.demography import AgeGrid
-from bayes_le.demography.backend import Array
+from bayes_le.demography.backend import Array, namespace
 from bayes_le.errors import InputError
 from bayes_le.inference.distributions import Distribution
 from bayes_le.inference.likelihoods import CohortDeaths, Dying, Poisson
@@ -98,8 +98,9 @@ class Fates:
         """The mean and variance of each group's deaths, given its cumulative hazard."""
         if self.exposure is not None:
             return (hazard * self.exposure / self.ages.widths,) * 2
-        mean = -np.expm1(-hazard) * self.exposed
-        return mean, mean * np.exp(-hazard)
+        xp = namespace(hazard)
+        mean = -xp.expm1(-hazard) * self.exposed
+        return mean, mean * xp.exp(-hazard)
 
 
 def fates_of(population: Population, entered: float = 0.5, censored: float = 0.5) -> Fates:

@@ -1,7 +1,7 @@
 """What the designs share: a hazard by age, carried on past the last age seen, and its table."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -12,7 +12,15 @@ from bayes_le.data.remarks import Note
 from bayes_le.demography import AgeGrid, Columns, life_table_from_qx
 from bayes_le.demography.backend import Array, join_ages, namespace
 from bayes_le.errors import InputError
-from bayes_le.inference.program import RADIX, Derived, Description, Graph, Program, table_columns
+from bayes_le.inference.program import (
+    RADIX,
+    Derived,
+    Description,
+    Dims,
+    Graph,
+    Program,
+    table_columns,
+)
 from bayes_le.models.cohort.fates import Fates
 from bayes_le.models.components.hazard import log_hazard, review_hazard
 from bayes_le.models.components.law import Law
@@ -120,8 +128,12 @@ class StudyProgram(Program):
     def review(self, posterior: Mapping[str, Array]) -> None:
         self.warnings += review_hazard(self.population, posterior, self.fates.deaths.sum())
 
-    def structure(self) -> Hashable:
-        return super().structure(), self.bands, self.model.hazard
+    def expected_deaths(self, graph: Graph) -> tuple[Dims, Array] | None:
+        if self.counted != "deaths":
+            return None
+        apparent = self.apparent(graph.values["log_hazard"], graph.values)
+        mean, _ = self.fates.expected(namespace(apparent).exp(apparent))
+        return (self.observed_dim,), mean[..., self.fates.seen]
 
     def expected(self, posterior: Mapping[str, Array]) -> tuple[Array, Array]:
         """The mean and variance of each observed count, in the middle of the posterior."""

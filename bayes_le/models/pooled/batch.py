@@ -4,6 +4,7 @@ import copy
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,11 +27,12 @@ from bayes_le.results import tables
 from bayes_le.results.batch import Batch
 from bayes_le.results.fit import Record
 from bayes_le.results.naming_columns import column_at
+from bayes_le.runs import joint
 from bayes_le.runs.batch import check_names, gather
 from bayes_le.runs.estimates import Estimator
-from bayes_le.runs.fitting import estimate_answer, record_of
+from bayes_le.runs.fitting import record_of
 from bayes_le.runs.loop import Placement, answer_tasks
-from bayes_le.runs.tasks import KEPT_DRAWS, Answer, fingerprint, kept, own_seed
+from bayes_le.runs.tasks import Answer, fingerprint, kept, own_seed
 
 _RANKS = ["rank", "rank_lower", "rank_upper"]
 _MOST_SAID = 4  # pools, before the assumptions that hold for all
@@ -78,12 +80,7 @@ class PoolTask:
     def unpacked(self, whole: Answer) -> Finished:
         """What `answer` holds, if the pool was answered."""
         model = self.panel.members[0].program.model
-        labels = {model.name: labels_of(type(model))}
-        answers = [Answer(labels=labels, **words) for words in whole.row["members"]]
-        for part in ("draws", "table"):
-            for key, values in getattr(whole, part).items():
-                at, name = key.split(" ", 1)
-                getattr(answers[int(at)], part)[name] = values
+        answers = joint.unpacked(whole, {model.name: labels_of(type(model))})
         return Finished(answers, Findings(*whole.row["findings"]))
 
     def _collector(self, hierarchy: Hierarchy, draws: int, rng: np.random.Generator) -> Collector:
@@ -95,30 +92,18 @@ class PoolTask:
         by_area = np.reshape(list(panel.covariates.values()), (-1, len(panel.areas))).T
         populations = [member.population for member in panel.members]
         estimator = Estimator(populations, self.options, by_area[panel.places[0]])
-        whole = Answer({"members": [], "findings": findings(hierarchy, pooled, self.options.level)})
-        for at, member in enumerate(panel.members):
+        learned = findings(hierarchy, pooled, self.options.level)
+
+        def marginal(at: int, member: Member) -> joint.Marginal:
             e0 = pooled.e0[:, at]
+            table = member.program._table(pooled.rates.of(at), pooled.grouping)._asdict()
             record = self._record(hierarchy, member, e0, variances[at], pooled.diagnostics[at])
-            self._add(whole, at, self._answer(at, pooled, estimator, record))
-        return whole
+            return joint.Marginal(table | {"e0": e0}, panel.ages.lower, record)
 
-    def _answer(self, at: int, pooled: Pooled, estimator: Estimator, record: Record) -> Answer:
-        """One member's estimates and life table."""
-        ages = self.panel.ages.lower
-        program = self.panel.members[at].program
-        table = program._table(pooled.rates.of(at), pooled.grouping)._asdict()
-        further = estimator.estimates(at, table, ages)
-        values = table | further.draws | {"e0": pooled.e0[:, at]}
-        return estimate_answer(values, ages, further.recorded(record))
-
-    def _add(self, whole: Answer, at: int, answer: Answer) -> None:
-        words = ("row", "settings", "assumptions", "warnings", "estimates", "assumes_complete")
-        whole.row["members"].append({name: getattr(answer, name) for name in words})
-        for name, draws in answer.draws.items():
-            # Fewer are repeated, so that every pool of a batch has as many whatever its method.
-            whole.draws[f"{at} {name}"] = draws[np.arange(KEPT_DRAWS) * len(draws) // KEPT_DRAWS]
-        for name, values in tables.thinned(answer.table, self.tabled).items():
-            whole.table[f"{at} {name}"] = values
+        marginals = starmap(marginal, enumerate(panel.members))
+        return joint.packed(
+            joint.joint_answers(marginals, estimator, self.tabled), findings=learned
+        )
 
     def _record(
         self,

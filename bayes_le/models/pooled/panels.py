@@ -200,8 +200,10 @@ def _program(model: Description, population: Population) -> Any:
             f"Only the life-table model can be pooled, not {model.name}. It needs deaths and "
             "population by age."
         )
-    if named_hazard(getattr(model, "hazard", None)):
-        raise InputError("A pooled model learns its own curve. Leave out hazard, or do not pool.")
+    curves = vars(model) | {"hazard": named_hazard(vars(model)["hazard"])}
+    for name in ("hazard", "standard", "log_rate_prior"):
+        if curves[name] is not None:
+            raise InputError(f"A pool learns its own curve. Leave out {name}, or do not pool.")
     for name in ("overdispersion", "coverage_by_age"):
         value = getattr(model, name)
         if not (isinstance(value, int | float) and value == 0):

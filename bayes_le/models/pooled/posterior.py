@@ -7,8 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from bayes_le.errors import BayesLEError
+from bayes_le.inference.compiled import compile_nutpie
 from bayes_le.inference.diagnostics import diagnose_chains
-from bayes_le.inference.nuts import compile_nutpie, run_nutpie, run_pymc
+from bayes_le.inference.nuts import run_nutpie, run_pymc
 from bayes_le.inference.options import Options
 from bayes_le.models.pooled.draws import Block, Collector, Pooled
 from bayes_le.models.pooled.hierarchy import Hierarchy

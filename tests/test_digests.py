@@ -7,7 +7,7 @@ import pymc as pm
 import pytest
 
 import bayes_le as ble
-from bayes_le.runs.digests import digest
+from bayes_le._digests import digest
 
 HAZARD = """
 RATE = {}
@@ -46,7 +46,7 @@ def test_a_digest_follows_the_content_and_nothing_else(make):
 
 
 def test_a_digest_is_the_same_in_another_process():
-    code = HAZARD.format(1, "age") + "import bayes_le.runs.digests as d; print(d.digest(Hazard()))"
+    code = HAZARD.format(1, "age") + "import bayes_le._digests as d; print(d.digest(Hazard()))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == digest(hazard(1, "age"))
 
