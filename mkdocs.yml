@@ -34,6 +34,7 @@ nav:
       - periods-and-columns.md
       - priors.md
       - results.md
+      - plots-and-reports.md
       - life-tables.md
       - completeness.md
       - small-areas.md
