@@ -1,18 +1,24 @@
-"""A MkDocs hook that brings the model cards, which live beside their scripts, into the site."""
+"""A MkDocs hook that brings the model cards and the examples into the site, from outside docs/."""
 
-from pathlib import Path
+import re
 
-from mkdocs.structure.files import File
+from mkdocs.structure.files import File, InclusionLevel
+from snippets import ROOT, expand
 
-ROOT = Path(__file__).parents[1]
+OUTSIDE = ["models/*/README.md", "examples/*.*"]
 
 
 def on_files(files, config):
-    for card in ROOT.glob("models/*/README.md"):
-        text = card.read_text(encoding="utf-8").replace("](../../docs/", "](../../")
-        files.append(File.generated(config, card.relative_to(ROOT).as_posix(), content=text))
+    for path in sorted(path for pattern in OUTSIDE for path in ROOT.glob(pattern)):
+        name, text = path.relative_to(ROOT).as_posix(), path.read_text(encoding="utf-8")
+        files.append(File.generated(config, name, content=text, inclusion=InclusionLevel.INCLUDED))
     return files
 
 
-def on_page_markdown(markdown, **context):
-    return markdown.replace("](../models/", "](models/")
+def on_page_markdown(markdown, page, **context):
+    """In the site, docs/ is the top folder, so links into it and out of it are a step shorter."""
+    if page.file.generated_by:
+        markdown = markdown.replace("../docs/", "../")
+    else:
+        markdown = re.sub(r"\]\(\.\./((?:\.\./)*(?:models|examples)/)", r"](\1", markdown)
+    return expand(markdown)

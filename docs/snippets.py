@@ -6,6 +6,9 @@ A page's `python` and `bash` blocks run in order, in one empty folder. A `text` 
 one holds what it prints; if its last line is `...`, it holds only the first lines. A picture that
 the page shows is copied from that folder if a snippet wrote a file of the same name.
 
+A `python` block whose only line is `# examples/NAME.py: A title` stands for the cell of that script
+that begins `# %% A title`. Such a page links to the script, for those who read the Markdown itself.
+
 Shown figures may differ from a fresh run by 2 in the last place. Draws by NUTS differ more between
 machines, so a line such as `<!-- within 10% -->` before the `text` block allows that much.
 """
@@ -31,12 +34,14 @@ PAGES = [
     *sorted(ROOT.glob("*.md")),
     *sorted(ROOT.glob("docs/**/*.md")),
     *sorted(ROOT.glob("models/*/*.md")),
+    *sorted(ROOT.glob("examples/*.md")),
 ]
 _SNIPPET = re.compile(
     r"^```(?P<language>python|bash)\n(?P<code>(?:(?!```).*\n)*)```\n"
     r"(?:\s*(?:<!-- within (?P<percent>[\d.]+)% -->\s*)?```text\n(?P<shown>(?:(?!```).*\n)*)```)?",
     re.MULTILINE,
 )
+_CELL_REFERENCE = re.compile(r"(?<=^```python\n)# (examples/\S+\.py): (.*)\n(?=```$)", re.MULTILINE)
 # A call of the command that asks nothing of the shell.
 _PLAIN_COMMAND = re.compile(r"^(bayes-le (?:[^\n|<>$*;&`\\]|\\\n)*)\n", re.MULTILINE)
 _TOKEN = re.compile(r"[-+−]?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?|[^\W\d]+")
@@ -56,6 +61,25 @@ class Output(NamedTuple):
         """Whether the words are the same, and the figures near enough."""
         pairs = zip_longest(*map(_TOKEN.findall, (self.shown, self.printed)), fillvalue="")
         return all(a == b or _is_near(a, b, self.tolerance) for a, b in pairs)
+
+
+def cells(script: Path) -> dict[str, str]:
+    """A script's cells by title, in order. What stands above the first is in none."""
+    parts = re.split(r"^# %% (.+)\n", script.read_text(encoding="utf-8"), flags=re.MULTILINE)
+    pairs = zip(parts[1::2], parts[2::2], strict=True)
+    return {title: code.strip("\n") + "\n" for title, code in pairs}
+
+
+def expand(markdown: str) -> str:
+    """Put each cell's code in place of the line that names it."""
+
+    def code(reference: re.Match[str]) -> str:
+        script, title = reference.groups()
+        if title not in (found := cells(ROOT / script)):
+            raise LookupError(f"{script} has no cell {title!r}. Its cells are {list(found)}.")
+        return found[title]
+
+    return _CELL_REFERENCE.sub(code, markdown)
 
 
 def has_snippets(page: Path) -> bool:
@@ -83,7 +107,8 @@ def run(page: Path, folder: Path) -> list[Output]:
             with redirect_stdout(printed):
                 if snippet["language"] == "python":
                     above = "\n" * text.count("\n", 0, snippet.start("code"))
-                    exec(compile(above + snippet["code"], page, "exec"), names)
+                    code = next(_SNIPPET.finditer(expand(snippet[0])))["code"]
+                    exec(compile(above + code, page, "exec"), names)
                 else:
                     _shell(snippet["code"], printed)
             if (shown := snippet["shown"]) is not None:

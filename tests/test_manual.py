@@ -45,6 +45,22 @@ def test_stale_output_is_found_and_refreshed(tmp_path):
         snippets.run(page, tmp_path)
 
 
+def test_a_block_stands_for_a_cell_of_an_example(tmp_path, monkeypatch):
+    monkeypatch.setattr(snippets, "ROOT", tmp_path)
+    (tmp_path / "examples").mkdir()
+    script = '"""Above."""\n\n# %% One\nx = 2\n\n\n# %% Two: more\nprint(x, r"\\1")\n'
+    (tmp_path / "examples/a.py").write_text(script)
+    blocks = "```python\n# examples/a.py: One\n```\n\n```python\n# examples/a.py: Two: more\n```\n"
+    assert snippets.expand(blocks) == '```python\nx = 2\n```\n\n```python\nprint(x, r"\\1")\n```\n'
+    page = tmp_path / "page.md"
+    page.write_text(f"{blocks}\n```text\nstale\n```\n")
+    snippets.refresh(page)
+    assert page.read_text() == f"{blocks}\n```text\n2 \\1\n```\n"
+    page.write_text(blocks.replace("One", "Three"))
+    with pytest.raises(LookupError, match="no cell 'Three'"):
+        snippets.run(page, tmp_path)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_targets_and_scripts_exist(page):
     """Installs and long studies cannot run inside a test: `.ci/run` runs the first kind."""
@@ -57,3 +73,5 @@ def test_links_targets_and_scripts_exist(page):
         assert (ROOT / f"{module.replace('.', '/')}.py").exists(), module
     for script in re.findall(r"python ((?:models|tests|docs)/\S+\.py)", text):
         assert (ROOT / script).exists(), script
+    for script in re.findall(r"^# (examples/\S+\.py): ", text, re.MULTILINE):
+        assert f"{script})" in text, f"The page shows a cell of {script}, and must link to it"
