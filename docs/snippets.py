@@ -87,17 +87,29 @@ def has_snippets(page: Path) -> bool:
     return bool(_SNIPPET.search(page.read_text(encoding="utf-8")))
 
 
+def is_page_of(page: Path, script: Path) -> bool:
+    """Whether a page's Python is a script's cells, all and in order, so that one run tests both."""
+    found = _SNIPPET.finditer(expand(page.read_text(encoding="utf-8")))
+    codes = [snippet["code"] for snippet in found if snippet["language"] == "python"]
+    return bool(codes) and codes == list(cells(script).values())
+
+
 def pictures(page: Path) -> list[Path]:
     """The pictures that a page shows."""
     links = re.findall(r"!\[[^\]]*\]\(([^)\s]+)\)", page.read_text(encoding="utf-8"))
     return [page.parent / link for link in links]
 
 
-def run(page: Path, folder: Path) -> list[Output]:
-    """Run a page as a user without the reference data. One process serves every page, for speed."""
+def run(page: Path, folder: Path, names: dict[str, Any] | None = None) -> list[Output]:
+    """Run a page as a user without the reference data. One process serves every page, for speed.
+
+    What the page's Python defines is left in `names`.
+    """
     import matplotlib.pyplot as plt
 
-    text, names, outputs = page.read_text(encoding="utf-8"), {"__name__": "__main__"}, []
+    text, outputs = page.read_text(encoding="utf-8"), []
+    names = {} if names is None else names
+    names["__name__"] = "__main__"
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     plt.switch_backend("agg")
     with chdir(folder), patch.dict(os.environ, PATH=path, COLUMNS="100"), warnings.catch_warnings():

@@ -1,21 +1,102 @@
-"""The scripts in `examples/` run, and show what they say."""
+"""The scripts in `examples/` run, and show what they say.
 
+Each NAME.py needs a function `check_NAME` here, which is given the names that the script defined.
+"""
+
+import re
 import runpy
+from pathlib import Path
+from types import SimpleNamespace
 
-from docs.snippets import ROOT
+import pytest
+
+from docs.snippets import PAGES, ROOT, is_page_of
+from tests.test_manual import SCRIPTS, check_page
+
+NIGER, JAPAN = 58.16, 83.26
 
 
-def test_the_default_recovers_japan_from_an_imperfect_register(quiet):
-    made = runpy.run_path(str(ROOT / "examples/imperfect_register.py"))
-    for name, model in (("corrected", "life-table"), ("tested", "combined")):
-        found = made[name].summary().loc["e0"]
-        assert made[name].model == model
-        assert found.lower < 83.26 < found.upper
+def holds(fit, truth, quantity="e0"):
+    found = fit.summary().loc[quantity]
+    return found.lower < truth < found.upper
 
 
-def test_mixed_evidence_is_used_or_named(quiet):
-    made = runpy.run_path(str(ROOT / "examples/mixed_evidence.py"))
-    assert made["register"].years == 3
-    assert {one.kind for one in made["fit"].warnings} == {"distant_survey", "unused"}
-    found = made["fit"].summary().loc["e0"]
-    assert found.lower < 83.26 < found.upper
+def width(fit):
+    found = fit.summary().loc["e0"]
+    return found.upper - found.lower
+
+
+def check_without_registration(made):
+    assert made.truth == pytest.approx(NIGER, abs=0.01)
+    for fit in made.fits.values():
+        assert (fit.model, fit.status) == ("census", "ok")
+        assert holds(fit, NIGER)
+    alone, with_births, with_survey = map(width, made.fits.values())
+    assert 10 > alone > with_births > with_survey
+    assert made.formula.summary().loc["e0", "upper"] < NIGER - 30
+    assert Path("niger-survival.png").exists()
+
+
+def check_small_areas(made):
+    assert made.county.status == "ok"
+    assert len(made.county.to_frame()) == 24 * 2 * 2
+    assert (made.men.hle_upper < made.men.e0_lower).all()
+    # Deprivation was made to harm, chiefly through circulatory disease, and all rates to fall.
+    assert (made.inequality.slope_index_lower > 0).all()
+    assert made.parts.groupby("cause").contribution.sum().idxmax() == "circulatory"
+    assert (made.change.change > 0).all()
+    assert "Ashby" in Path("county.html").read_text(encoding="utf-8")
+
+
+def check_field_study(made):
+    control, fed = 17.72, 21.27
+    for fit in (made.control, made.weibull, made.standing[0.02], made.captive):
+        assert holds(fit, control)
+    gain = made.batch.difference("fed", "control").iloc[0]
+    assert 0 < gain.difference_lower < fed - control < gain.difference_upper
+    assert made.standing[0.0].summary().loc["e0", "upper"] < control
+    assert made.young.mean() == pytest.approx(0.52, abs=0.03)
+    shrinking, stationary, growing = made.errors.values()
+    assert growing.upper < 0 < shrinking.lower
+    assert stationary.lower < 0 < stationary.upper
+
+
+def check_imperfect_register(made):
+    assert made.naive.status != "ok"
+    assert made.naive.summary().loc["e0", "lower"] > NIGER + 5
+    for fit in (made.combined, made.surveyed):
+        assert holds(fit, NIGER)
+        assert holds(fit, 0.65, "completeness")
+        assert holds(fit, 0.35, "child_completeness")
+    assert width(made.surveyed) < width(made.combined)
+    for fit, model in ((made.corrected, "life-table"), (made.tested, "combined")):
+        assert fit.model == model
+        assert holds(fit, JAPAN)
+
+
+def check_mixed_evidence(made):
+    assert made.register.years == 3
+    assert {one.kind for one in made.fit.warnings} == {"distant_survey", "unused"}
+    assert holds(made.fit, JAPAN)
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
+def test_an_example_runs_anywhere_and_shows_what_it_says(script, tmp_path, monkeypatch, quiet):
+    check = globals()[f"check_{script.stem}"]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("BAYES_LE_DATA", raising=False)
+    runs = [check_page(page, tmp_path) for page in PAGES if is_page_of(page, script)]
+    for names in runs or [runpy.run_path(str(script), run_name="__main__")]:
+        check(SimpleNamespace(**names))
+
+
+def test_the_index_lists_every_example():
+    index = (ROOT / "examples/README.md").read_text(encoding="utf-8")
+    files = {path.name for path in ROOT.glob("examples/[!.]*.*")} - {"README.md"}
+    assert files - set(re.findall(r"\]\(([^)]+)\)", index)) == set()
+
+
+def test_the_top_level_has_its_six_names():
+    assert (ROOT / "pyproject.toml").is_file()
+    for folder in ("bayes_le", "models", "tests", "examples", "docs"):
+        assert any((ROOT / folder).glob("*.py")), folder

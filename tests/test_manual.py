@@ -8,20 +8,33 @@ from docs import snippets
 from docs.snippets import PAGES, ROOT
 
 BLOCK = re.compile(r"^```.*?^```", re.MULTILINE | re.DOTALL)
+SCRIPTS = sorted(ROOT.glob("examples/*.py"))
 
 
 def name(path):
     return path.relative_to(ROOT).as_posix()
 
 
-@pytest.mark.filterwarnings("ignore::bayes_le.BayesLEWarning")
-@pytest.mark.parametrize("page", list(filter(snippets.has_snippets, PAGES)), ids=name)
-def test_a_page_runs_and_shows_what_it_prints(page, tmp_path):
-    for output in snippets.run(page, tmp_path):
+def runs_here(page):
+    """A page that is the whole of an example is checked in test_examples.py, to run it once."""
+    return snippets.has_snippets(page) and not any(snippets.is_page_of(page, s) for s in SCRIPTS)
+
+
+def check_page(page, folder):
+    """Run a page, hold it to what it shows, and return the names that it defines."""
+    names = {}
+    for output in snippets.run(page, folder, names):
         if not output.is_current:
             assert output.shown == output.printed, f"Run: python docs/snippets.py {name(page)}"
     if page.parent.name == "worked":
-        assert all(any(tmp_path.rglob(picture.name)) for picture in snippets.pictures(page))
+        assert all(any(folder.rglob(picture.name)) for picture in snippets.pictures(page))
+    return names
+
+
+@pytest.mark.filterwarnings("ignore::bayes_le.BayesLEWarning")
+@pytest.mark.parametrize("page", list(filter(runs_here, PAGES)), ids=name)
+def test_a_page_runs_and_shows_what_it_prints(page, tmp_path):
+    check_page(page, tmp_path)
 
 
 def test_stale_output_is_found_and_refreshed(tmp_path):
@@ -56,6 +69,9 @@ def test_a_block_stands_for_a_cell_of_an_example(tmp_path, monkeypatch):
     page.write_text(f"{blocks}\n```text\nstale\n```\n")
     snippets.refresh(page)
     assert page.read_text() == f"{blocks}\n```text\n2 \\1\n```\n"
+    assert snippets.is_page_of(page, tmp_path / "examples/a.py")
+    page.write_text(blocks.replace("Two: more", "One"))
+    assert not snippets.is_page_of(page, tmp_path / "examples/a.py")
     page.write_text(blocks.replace("One", "Three"))
     with pytest.raises(LookupError, match="no cell 'Three'"):
         snippets.run(page, tmp_path)
