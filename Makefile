@@ -17,7 +17,7 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/mypy
 
 docs: $(VENV)/.installed-docs
-	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/mkdocs build --strict
 
 calibrate: $(VENV)/.installed
 	$(BIN)/python -m models.calibration

@@ -28,6 +28,8 @@ nav:
       - worked/analyst.md
       - worked/ecologist.md
       - prototyping.md
+      - pymc-models.md
+      - examples/README.md
   - Guides:
       - models.md
       - input.md

@@ -26,6 +26,22 @@ def width(fit):
     return found.upper - found.lower
 
 
+def check_own_model(made):
+    assert made.own.status == "ok"
+    assert holds(made.own, 78.78)
+    assert width(made.own) > width(made.fits["humped"])
+    assert made.ranking.index[-1] == "gompertz"
+    assert (made.scores.status == "ok").all()
+
+
+def check_pymc_models(made):
+    assert made.separate.status == made.together.status == "ok"
+    assert made.rate_ratio[0] < 1.15 < made.rate_ratio[2]
+    pooled, alone = (batch.draws()[:, :2].std(axis=0) for batch in (made.together, made.separate))
+    assert (pooled < alone).all()
+    assert made.fit.summary().loc["e0", "median"] == pytest.approx(65, abs=0.3)
+
+
 def check_without_registration(made):
     assert made.truth == pytest.approx(NIGER, abs=0.01)
     for fit in made.fits.values():

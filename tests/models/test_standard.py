@@ -50,7 +50,7 @@ def test_a_standard_is_saved_varied_and_repeated(tmp_path):
     fit = ble.load(model.fit(data, seed=1).save(tmp_path / "fit.nc"))
     exec(code_for(fit), names := {"data": data})
     np.testing.assert_array_equal(names["result"].draws(), fit.draws())
-    assert "death_rates" in set(ble.sensitivity(data, model, seed=1).table.prior)
+    assert "death_rates" in set(ble.sensitivity(data, model, seed=1).priors.prior)
     assert "your own standard" in fit.report(tmp_path / "fit.html").read_text(encoding="utf-8")
 
 
@@ -61,7 +61,7 @@ def test_the_built_in_prior_given_as_a_users_gives_the_built_in_answer(tmp_path)
     varied = ble.sensitivity(data, LifeTable(log_rate_prior=prior), seed=1)
     own = ble.load(varied.fit.save(tmp_path / "own.nc"))
     assert (own.method, own.status) == ("nuts", "ok")
-    assert "log_rate_prior" in set(varied.table.prior)
+    assert "log_rate_prior" in set(varied.priors.prior)
     ours, theirs = (fit.summary().loc["e0"] for fit in (LifeTable().fit(data, seed=1), own))
     assert abs(ours["median"] - theirs["median"]) < 0.1 * ours.sd
     assert theirs.upper - theirs.lower == pytest.approx(ours.upper - ours.lower, rel=0.08)
