@@ -1,14 +1,14 @@
 """`estimate`, `compare`, `sensitivity`, `calibrate` and `load`; and which model suits the data."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias, Unpack, overload
 
 import pandas as pd
 
-from bayes_le.comparison import Compared
+from bayes_le.comparison import Compared, formula_models, run_comparisons
 from bayes_le.data import Population, Populations
 from bayes_le.data.plausibility import refuse_period_deaths
 from bayes_le.errors import InputError
@@ -26,7 +26,10 @@ from bayes_le.models.base import (
 )
 from bayes_le.models.cohort.standing import is_age_distribution
 from bayes_le.models.default import Default, other_sexes
+from bayes_le.models.formula import Formula
 from bayes_le.models.rao_carey import RaoCarey
+from bayes_le.priors import Measurement, Unknown
+from bayes_le.priors.values import Uncertain
 from bayes_le.results import storage
 from bayes_le.results.batch import Batch
 from bayes_le.results.comparison import Comparison
@@ -43,6 +46,7 @@ from bayes_le.runs.sensitivity import vary_priors
 ModelChoice: TypeAlias = (
     Model | str | type[Model] | Callable[[Population], Model | PyMCModel | str | None] | None
 )
+FormulaChoice: TypeAlias = RaoCarey | Callable[..., Any]
 
 
 @overload
@@ -150,22 +154,37 @@ def estimate(
 class CompareKeywords(RunKeywords, total=False):
     """The keywords of `compare`, for its overloads."""
 
-    formula: RaoCarey | None
+    births: Uncertain | Unknown | None
+    measurement: Measurement | None
+    infant_count: bool | None
     reference: ModelChoice | PyMCModel | Fit
     census: Model | bool
     tolerance: float
 
 
 @overload
-def compare(data: Population, **options: Unpack[CompareKeywords]) -> Comparison: ...
+def compare(
+    data: Population, *, formula: FormulaChoice | None = None, **options: Unpack[CompareKeywords]
+) -> Comparison: ...
 @overload
-def compare(data: Populations, **options: Unpack[CompareKeywords]) -> Batch: ...
+def compare(
+    data: Populations, *, formula: FormulaChoice | None = None, **options: Unpack[CompareKeywords]
+) -> Batch: ...
 @overload
-def compare(data: object, **options: Unpack[CompareKeywords]) -> Comparison | Batch: ...
+def compare(
+    data: object, *, formula: Mapping[str, FormulaChoice], **options: Unpack[CompareKeywords]
+) -> Batch: ...
+@overload
+def compare(
+    data: object, *, formula: FormulaChoice | None = None, **options: Unpack[CompareKeywords]
+) -> Comparison | Batch: ...
 def compare(
     data: object,
     *,
-    formula: RaoCarey | None = None,
+    formula: FormulaChoice | Mapping[str, FormulaChoice] | None = None,
+    births: Uncertain | Unknown | None = None,
+    measurement: Measurement | None = None,
+    infant_count: bool | None = None,
     reference: ModelChoice | PyMCModel | Fit = None,
     census: Model | bool = True,
     tolerance: float = 1.0,
@@ -174,11 +193,18 @@ def compare(
     checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Comparison | Batch:
-    """The Rao–Carey formula's error: a `Comparison` for one population, a `Batch` for several.
+    """A formula's error: a `Comparison` for one population, a `Batch` for several.
 
     Args:
         data: Whatever `read` takes.
-        formula: The formula's model. Its latent counts are the life table's exposure too.
+        formula: `RaoCarey()` by default; or a function that takes by name any of `population`,
+            `population_start`, `population_end`, `births`, `infant_deaths`, `ages` and `years`,
+            and returns a value for each draw. Draws come first and age last, and births and
+            deaths are per unit of time. A dict of these gives a `Batch` with a row for each
+            `formula`. All share their uncertain counts, which are the life table's exposure too.
+        births: As in `RaoCarey`, but for every formula. It replaces any `RaoCarey`'s own.
+        measurement: Likewise.
+        infant_count: Likewise.
         reference: The life table: a model as for `estimate`, or a fit to the same data. By default
             `LifeTable`; `Combined` where the register is in doubt; `Census` where there are
             none by age.
@@ -192,7 +218,9 @@ def compare(
     settings, placement = run_settings(workers, scheduler, checkpoint, **options)
     is_chosen = callable(reference) or is_pymc_model(reference)
     given: Any = None if is_chosen else reference
-    compared = Compared(RaoCarey() if formula is None else formula, given, census, tolerance)
+    priors = {"births": births, "measurement": measurement, "infant_count": infant_count}
+    models = formula_models(RaoCarey() if formula is None else formula, **priors)
+    compared = Compared(models, given, census, tolerance)
     found = read(data)
     if isinstance(found, Populations) and (isinstance(reference, Fit) or is_pymc_model(reference)):
         raise InputError(
@@ -206,7 +234,7 @@ def compare(
         chosen = _chosen(reference, one) if is_chosen else given
         return replace(compared, reference=chosen, other_sexes=others(one) * (chosen is None))
 
-    return warned(run(found, "compare", job_for, settings, placement))
+    return warned(run_comparisons(found, models, job_for, settings, placement))
 
 
 def sensitivity(data: object, model: ModelChoice | PyMCModel = None, **options: Any) -> Sensitivity:
@@ -273,7 +301,7 @@ def calibrate(
 def load(path: str | os.PathLike[str]) -> Fit | Comparison | Batch:
     """The `Fit`, `Comparison` or `Batch` that `save` wrote. Nothing is unpickled or compiled."""
     stored = storage.read(path)
-    labels = {name: labels_of(kind) for name, kind in MODELS.items()}
+    labels = {name: labels_of(kind) for name, kind in (MODELS | {Formula.name: Formula}).items()}
     labels[pymc_models.NAME] = pymc_models.LABELS
     for kind in (Fit, Comparison, Batch):
         if stored.kind == kind._kind:

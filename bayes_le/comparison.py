@@ -1,38 +1,69 @@
-"""The Rao–Carey formula against a life table: which models to fit, and their difference."""
+"""A formula against a life table: which models to fit, and their difference."""
 
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from bayes_le.data import Population
+from bayes_le.data import Population, Populations
 from bayes_le.data.remarks import Note, Remark
 from bayes_le.demography import life_table, variable_r_e0
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.inference.options import Options
-from bayes_le.inference.program import bind
+from bayes_le.inference.posterior import Posterior, infer, with_derived
+from bayes_le.inference.program import Program, bind
 from bayes_le.models import named_model
 from bayes_le.models.base import Model
 from bayes_le.models.cohort.standing import is_age_distribution
 from bayes_le.models.default import Default
-from bayes_le.models.rao_carey import RaoCarey
+from bayes_le.models.formula import Formula, FormulaProgram
+from bayes_le.models.rao_carey import CountsProgram, RaoCarey
+from bayes_le.results.batch import Batch
 from bayes_le.results.comparison import Comparison
 from bayes_le.results.fit import Fit
 from bayes_le.runs import pymc_models
+from bayes_le.runs.batch import check_names, gather, run
+from bayes_le.runs.digests import digest
 from bayes_le.runs.fitting import Fitting, dataset
+from bayes_le.runs.loop import Placement, answer_tasks
 from bayes_le.runs.pymc_models import PyMCFitting
-from bayes_le.runs.tasks import Answer, kept
+from bayes_le.runs.tasks import Answer, PopulationTask, kept
 
 _Chosen: TypeAlias = Model | Fitting | PyMCFitting | Fit
+_Formula: TypeAlias = RaoCarey | Formula
+_COUNT_PRIORS = ("births", "measurement", "infant_count", "weights")
+
+
+def formula_models(given: Any, **stated: Any) -> _Formula | dict[str, _Formula]:
+    """The `formula` of `compare` as models, all with the same priors for their counts."""
+    named: dict[Any, Any] = dict(given) if isinstance(given, Mapping) else {None: given}
+    if isinstance(given, Mapping) and not (named and all(k and isinstance(k, str) for k in named)):
+        raise InputError("A dict of formulas needs at least one, and a name in words for each.")
+    stated = {name: value for name, value in stated.items() if value is not None}
+    built_in = {k: replace(v, **stated) for k, v in named.items() if isinstance(v, RaoCarey)}
+    priors = [_count_priors(one) for one in built_in.values() or [RaoCarey(**stated)]]
+    if any(digest(one) != digest(priors[0]) for one in priors[1:]):
+        raise InputError(
+            f"The formulas share their counts, so each RaoCarey must have the same "
+            f"{', '.join(_COUNT_PRIORS)}. To vary these, call compare once for each."
+        )
+    models = {k: built_in.get(k) or Formula.of(v, k, priors[0]) for k, v in named.items()}
+    return models.get(None) or models
+
+
+def _count_priors(model: _Formula) -> dict[str, Any]:
+    return {name: getattr(model, name) for name in _COUNT_PRIORS}
 
 
 @dataclass(frozen=True)
 class Compared:
     """The `Job` of comparing. See `bayes_le.compare`."""
 
-    formula: RaoCarey
+    formula: _Formula | dict[str, _Formula]
     reference: Model | PyMCFitting | Fit | str | None
     census: Model | bool
     tolerance: float
@@ -41,65 +72,200 @@ class Compared:
     def __post_init__(self) -> None:
         if not (isinstance(self.tolerance, Real) and self.tolerance > 0):
             raise InputError(f"tolerance is {self.tolerance!r}; it must be above 0.")
-        if not isinstance(self.formula, RaoCarey):
-            raise InputError(f"formula is {self.formula!r}; it must be a models.RaoCarey.")
         if not isinstance(self.reference, Model | PyMCFitting | Fit | None):
             named_model(self.reference)
 
     def result(self, population: Population, options: Options) -> Comparison:
         """The comparison, with each of its fits whole."""
-        return _compare(population, options, self, checks=True)
+        return _compare(population, options, self, checks=True)[""]
 
-    def answer(self, population: Population, options: Options) -> Answer:
-        """Its row in a batch."""
-        found = _compare(population, options, self, checks=False)
+    def answer(self, population: Population, options: Options, *, alone: bool = False) -> Answer:
+        """Its row in a batch. Several formulas' rows and draws are packed for `_by_formula`."""
+        is_several, refused = isinstance(self.formula, dict), dict[str, str]()
+        spared = refused if is_several and not alone else None
+        found = _compare(population, options, self, checks=False, refused=spared)
+        rows = {k: one._row(value="rao_carey") | {"seed": options.seed} for k, one in found.items()}
+        draws = {
+            (k, str(name)): kept(one.draws(str(name)))
+            for k, one in found.items()
+            for name in one.posterior
+        }
+        row = rows.get("") or {
+            "formulas": [
+                *(rows[k] | {"formula": k, "warnings": one.warnings} for k, one in found.items()),
+                *({"formula": k, "status": why, "warnings": ()} for k, why in refused.items()),
+            ]
+        }
+        fits = [fit for one in found.values() for fit in one.fits.values()]
         return Answer(
-            found._row() | {"seed": options.seed},
-            {str(name): kept(found.draws(str(name))) for name in found.posterior},
-            [fit.priors for fit in found.fits.values()],
-            found.assumptions,
-            found.warnings,
-            {fit.model: fit._record.labels for fit in found.fits.values()},
-            assumes_complete=found.fits["life_table"]._record.assumes_complete,
+            row,
+            {f"{k}:" * is_several + name: values for (k, name), values in draws.items()},
+            [fit.priors for fit in fits],
+            tuple(dict.fromkeys(said for one in found.values() for said in one.assumptions)),
+            tuple(dict.fromkeys(said for one in found.values() for said in one.warnings)),
+            {fit.model: fit._record.labels for fit in fits},
+            assumes_complete=any(
+                one.fits["life_table"]._record.assumes_complete for one in found.values()
+            ),
             is_default=self.reference is None,
         )
 
 
+def run_comparisons(
+    found: Population | Populations,
+    formula: _Formula | dict[str, _Formula],
+    job_for: Callable[[Population], Compared],
+    options: Options,
+    placement: Placement,
+) -> Comparison | Batch:
+    """Unless the formula is the built-in one alone, its column is `value`, not `rao_carey`."""
+    if isinstance(formula, RaoCarey):
+        return run(found, "compare", job_for, options, placement)
+    many = found if isinstance(found, Populations) else Populations([found], by=list(found.labels))
+    if isinstance(formula, dict) or many is found:
+        check_names(many, "compare", "formula", "value")
+    if not isinstance(formula, dict):
+        result = run(found, "compare", job_for, options, placement)
+    elif isinstance(found, Population):
+        answer = job_for(found).answer(found, options, alone=True)
+        result = _by_formula(many, {many.order[0]: answer}, list(formula), options)
+    else:
+        jobs, answers = {}, {}
+        for key, population in many.items():
+            try:
+                jobs[key] = job_for(population)
+            except Exception as error:  # it may call the user's own function
+                answers[key] = Answer.failure(error)
+
+        def tasks(seeded: Options) -> list[PopulationTask]:
+            return [PopulationTask.seeded(many[key], job, seeded) for key, job in jobs.items()]
+
+        options, done = answer_tasks(tasks, options, placement, "populations")
+        answers |= {key: answer for key, (_, answer) in zip(jobs, done, strict=True)}
+        result = _by_formula(many, answers, list(formula), options)
+    if isinstance(result, Batch):
+        result._rows = result._rows.rename(columns=lambda k: k.replace("rao_carey", "value"))
+    return result
+
+
+def _by_formula(
+    found: Populations, answers: Mapping[Any, Answer], names: list[str], options: Options
+) -> Batch:
+    """A batch with `formula` as its last naming column. Its remarks count each population once."""
+    rows = Populations(
+        (one.replace(labels=one.labels | {"formula": k}) for one in found.values() for k in names),
+        by=[*found.by, "formula"],
+        failures={(*key, k): why for key, why in found.failures.items() for k in names},
+        order=[(*key, k) for key in found.order for k in names],
+    )
+    unpacked = {(*key, k): answer for key, answer in answers.items() for k in names}
+    for key, answer in answers.items():
+        for row in answer.row.get("formulas", ()):
+            draws = {
+                name.rpartition(":")[2].replace("rao_carey", "value"): values
+                for name, values in answer.draws.items()
+                if name.rpartition(":")[0] == row["formula"]
+            }
+            own = replace(answer, row=row, draws=draws, warnings=row["warnings"])
+            unpacked[*key, row["formula"]] = own
+    batch = gather(rows, unpacked, "compare", options)
+    batch._record = gather(found, answers, "compare", options)._record
+    return batch
+
+
+@dataclass(frozen=True)
+class _OnDraws(Fitting):
+    """A formula's fit, from draws of the counts that were made already."""
+
+    program: Program
+    counts: Posterior
+
+    def posterior(self, population: Population, options: Options) -> Posterior:
+        program, counts = self.program, self.counts
+        if program is counts.program:
+            return counts
+        values = {k: v for k, v in counts.values.items() if not k.startswith("e0")}
+        values, dims = with_derived(program, values, counts.dims, len(values["population"]))
+        if isinstance(program, FormulaProgram):
+            values = {"e0": program.value(values), **values}
+        program.review(values)
+        return replace(counts, program=program, values=values, dims=dims)
+
+
 def _compare(
-    population: Population, options: Options, compared: Compared, *, checks: bool
-) -> Comparison:
-    """Fit the formula and its reference, and split their difference."""
+    population: Population,
+    options: Options,
+    compared: Compared,
+    *,
+    checks: bool,
+    refused: dict[str, str] | None = None,
+) -> dict[str, Comparison]:
+    """Each formula against one reference. One that fails is put in `refused`, if that is given."""
+
+    @contextmanager
+    def spared(name: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if refused is None:
+                raise
+            refused[name] = str(error)
+
+    if population.is_followed:
+        raise InputError(
+            "The formula needs the living counted by age, and these are a cohort's fates. Estimate "
+            "and save their life table, and give it as the reference when you compare the counts."
+        )
+    formulas = compared.formula if isinstance(compared.formula, dict) else {"": compared.formula}
+    programs, own, found = {}, {}, {}
+    for name, formula in formulas.items():
+        with spared(name):
+            programs[name] = bind(formula, population)
+    if not programs:
+        return {}
     notes: list[Remark] = []
     models = _models(population, compared, notes)
+    counts = infer(_sampled(list(programs.values())), options)
+    for name, program in programs.items():
+        with spared(name):
+            job = _OnDraws(program.model, program, counts)
+            own[name] = job.result(population, options, checks=checks)
+    if not own:
+        return {}
     fits = {
         role: model
         if isinstance(model, Fit)
         else (Fitting(model) if isinstance(model, Model) else model).result(
             population, replace(options, seed=options.seed + index), checks=checks
         )
-        for index, (role, model) in enumerate(models.items())
+        for index, (role, model) in enumerate(models.items(), 1)
     }
-    rao_carey = fits["rao_carey"]
-    value = rao_carey.draws()
-    truth = _on_shared_counts(fits["life_table"], rao_carey, notes)
-    draws = {"rao_carey": value, "life_table": truth, "error": value - truth}
-    for fit in fits.values():
-        if fit.model == "census":
-            draws["census"] = np.resize(fit.draws(), value.shape)
-    draws |= _split(rao_carey, truth, notes)
-    posterior = dataset(draws, {}, {}, options.chains)
-    return Comparison(fits, posterior, float(compared.tolerance), tuple(notes))
+    truth = _on_shared_counts(fits["life_table"], next(iter(own.values())), notes)
+    census = {fit.model: fit.draws() for fit in fits.values() if fit.model == "census"}
+    for name, fit in own.items():
+        is_built_in, said = fit.model == RaoCarey.name, list(notes)
+        role, value = ("rao_carey", "rao_carey") if is_built_in else ("formula", "value")
+        draws = {value: fit.draws(), "life_table": truth, "error": fit.draws() - truth}
+        draws |= {k: np.resize(v, truth.shape) for k, v in census.items()}
+        draws |= _split(fit, truth, said) if is_built_in else {}
+        joint, tolerance = dataset(draws, {}, {}, options.chains), float(compared.tolerance)
+        found[name] = Comparison({role: fit, **fits}, joint, tolerance, tuple(said))
+    return found
+
+
+def _sampled(programs: list[Program]) -> Program:
+    """The built-in formula's if it can be, since the order of the draws follows its value."""
+    first = min(programs, key=lambda one: isinstance(one, FormulaProgram))
+    if not isinstance(first, FormulaProgram):
+        return first
+    if first.births is None:
+        return CountsProgram(first.model, first.population, needs_births=False)
+    return bind(RaoCarey(**_count_priors(first.model)), first.population)
 
 
 def _models(population: Population, compared: Compared, notes: list[Remark]) -> dict[str, _Chosen]:
-    """What to fit, each checked against the data before any is fitted."""
-    formula, reference, census = compared.formula, compared.reference, compared.census
-    if population.is_followed:
-        raise InputError(
-            "The formula needs the living counted by age, and these are a cohort's fates. Estimate "
-            "and save their life table, and give it as the reference when you compare the counts."
-        )
-    bind(formula, population)
+    """The reference and the third estimate, each checked against the data before any is fitted."""
+    reference, census = compared.reference, compared.census
     if population.ages.bounds[0] != 0:
         raise InputError(
             f"The ages begin at {population.ages.bounds[0]:g}; a comparison needs them from 0."
@@ -124,16 +290,12 @@ def _models(population: Population, compared: Compared, notes: list[Remark]) -> 
         bind(model, population)
         is_default = reference is None and by_deaths
         chosen, name = Default(model, compared.other_sexes) if is_default else model, model.name
-    if name == "rao-carey":
+    if name in (RaoCarey.name, Formula.name):
         raise InputError("The reference must be a life table; it cannot be the formula itself.")
-    models: dict[str, _Chosen] = {"rao_carey": formula, "life_table": chosen}
+    models: dict[str, _Chosen] = {"life_table": chosen}
     if name == "census":
-        notes.append(
-            Note(
-                "census_reference",
-                "The life table is the census model's, which uses no deaths by age.",
-            )
-        )
+        said = "The reference is the census model, which uses no deaths by age."
+        notes.append(Note("census_reference", said))
     elif census is not False and population.is_human:
         try:
             bind(third, population)

@@ -1,10 +1,14 @@
+import re
+
 import numpy as np
 import pytest
 
 import bayes_le as ble
+from bayes_le._pymc import load_arviz
 from bayes_le.demography import AgeGrid, life_table
 from bayes_le.models import RaoCarey
 from bayes_le.priors import Between, Measurement
+from bayes_le.views.plots import draw
 from tests import samples
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -44,6 +48,37 @@ def test_without_deaths_the_census_model_is_the_reference():
     found = ble.compare(ble.example("Niger").replace(deaths=None), seed=1)
     assert found.to_frame().reference[0] == "census"
     assert found.summary().loc["error", "upper"] < -30
+
+
+@pytest.mark.parametrize("is_batch", [False, True])
+def test_the_census_model_is_never_shown_as_a_life_table(is_batch):
+    data = [ble.example(name).replace(deaths=None) for name in ("Niger", "Japan")]
+    found = ble.compare(ble.Populations(data) if is_batch else data[0], seed=1, draws=250)
+    drawn = draw(found).findobj(lambda one: hasattr(one, "get_text"))
+    for said in (str(found), found._repr_html_(), " ".join(one.get_text() for one in drawn)):
+        assert "census model" in said.lower()
+        assert not re.search("the life.table|life_table|^life table", said, re.IGNORECASE)
+    assert found.to_frame().life_table.notna().all()
+
+
+def test_arviz_summarises_a_comparison_by_name(tmp_path):
+    niger = ble.example("Niger").replace(labels={"place": "Niger", "census": "second"})
+    made = ble.compare(niger, census=ble.models.Census(), seed=1, draws=250)
+    for found in (made, ble.load(made.save(tmp_path / "saved.nc"))):
+        assert found.idata.posterior["growth"].dims == ("chain", "draw", "place", "census_")
+        summary = load_arviz().summary(found.idata, round_to=3)
+        assert len(summary) == 7
+        mean = float(summary.loc["error[Niger, second]", "mean"])
+        assert mean == pytest.approx(made.draws().mean(), abs=0.05)
+
+
+def test_thirty_countries_ship_with_the_package():
+    thirty = ble.example("thirty countries")
+    assert thirty.by == ("place", "period")
+    assert (len(thirty), thirty.failures) == (90, {})
+    assert {one.years for one in thirty.values()} == {5}
+    assert list(ble.example("thirty_countries")) == list(thirty)
+    assert len(ble.example()) == 4
 
 
 def test_with_one_count_growth_is_left_in_the_rest():

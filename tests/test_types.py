@@ -24,6 +24,9 @@ assert_type(ble.estimate("areas.csv", pool="area"), ble.Batch)
 assert_type(ble.estimate("unknown.csv"), ble.Fit | ble.Batch)
 assert_type(ble.compare(one, tolerance=2), ble.Comparison)
 assert_type(ble.compare(many), ble.Batch)
+assert_type(ble.compare(one, formula=lambda births: births), ble.Comparison)
+assert_type(ble.compare(one, formula={"paper": ble.models.RaoCarey()}), ble.Batch)
+assert_type(ble.example("thirty countries"), ble.Populations)
 assert_type(model.fit(one), ble.Fit)
 assert_type(model.fit(many), ble.Batch)
 assert_type(model.fit("areas.csv", pool="area"), ble.Batch)
@@ -52,5 +55,12 @@ def test_mypy_infers_each_kind_of_result(tmp_path):
 @pytest.mark.parametrize(("call", "typed"), [(estimate, PoolKeywords), (compare, CompareKeywords)])
 def test_the_overloads_list_every_keyword(call, typed):
     # Each overload names these itself.
-    own = signature(call).parameters.keys() - {"data", "model", "pool", "cause", "options"}
+    own = signature(call).parameters.keys() - {
+        "data",
+        "model",
+        "pool",
+        "cause",
+        "formula",
+        "options",
+    }
     assert typed.__optional_keys__ == own | {field.name for field in fields(Options)}

@@ -98,9 +98,7 @@ def _paper(seed: int) -> None:
 
     exact = Measurement.exact()
     models = {
-        "90-100 M, as in the paper": RaoCarey(
-            PAPER_BIRTHS, exact, infant_count=False, omega="even"
-        ),
+        "90-100 M, as in the paper": RaoCarey(PAPER_BIRTHS).as_published(),
         "that, with the infant count": RaoCarey(PAPER_BIRTHS, exact, omega="even"),
         "what the infant count implies": RaoCarey(omega="even"),
     }

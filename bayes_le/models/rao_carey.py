@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -60,48 +60,41 @@ class RaoCarey(Model):
         if np.shape(self.weights) != (2,) or min(self.weights) < 0 or not sum(self.weights) > 0:
             raise InputError(f"weights is {self.weights!r}; give two that are not negative.")
 
+    def as_published(self) -> "RaoCarey":
+        """As in the paper's world example: exact counts, no use of the infant count, and even ω."""
+        return replace(self, measurement=Measurement.exact(), infant_count=False, omega="even")
+
     def _bind(self, population: Population) -> Program:
         return _RaoCareyProgram(self, population)
 
 
-class _RaoCareyProgram(Program):
-    def __init__(self, model: RaoCarey, population: Population) -> None:
+class CountsProgram(Program):
+    """The true counts by age, births and infant deaths, of which any formula is a function."""
+
+    def __init__(self, model: Any, population: Population, *, needs_births: bool = True) -> None:
         super().__init__(model, population)
         if population.mean_population is None:
             raise InputError(
-                "The rao-carey model needs a column population, or population_start and "
+                f"The {model.name} model needs a column population, or population_start and "
                 "population_end, or exposure."
             )
         self.counts = AgeCounts(population, model.measurement, model.weights)
-        self.births = Births(population, model.births, self.counts, model.infant_count)
-        equation, parity = rao_carey_form(population.ages, population.mean_population)
-        self.equation = equation if model.equation is None else model.equation
-        self.omega = model.omega or parity or DEFAULT_OMEGA
-        self.both_parities = parity is None
-        # A grid that the formula cannot use is refused here, before any compiling.
-        self._formula(population.mean_population, 1.0, 0.0, self.omega)
-
         self.coords = {"age": population.ages.lower, **self.counts.coords}
-        size = "is often decades" if population.is_human else "can be half a lifetime"
-        self.warnings.append(Doubt("formula_only", _FORMULA_ONLY, size=size))
-        self.uses = {*censuses_of(population), "years", "infant_deaths"}
-        self.uses |= {"births"} if self.births.prior is None else set()
-        self.tests_with = set() if isinstance(model.births, Unknown) else {"births"}
-        self.conflicts += self.births.conflicts()
-        ratios = [*self.births.ratios, "coverage", *["infant_coverage"] * self.counts.has_infants]
-        unknown = " The last age leaves the parity unknown; both are given." * self.both_parities
-        self.assumptions += [
-            Note(
-                "equation",
-                "Equation {equation}, {omega} ω.{unknown}",
-                equation=self.equation,
-                omega=self.omega,
-                unknown=unknown,
-            ),
-            *self.births.assumptions,
-            *stated(model.measurement, *ratios),
-        ]
-        self.say(*self.counts.remarks)
+        self.uses = {*censuses_of(population), "years"}
+        ratios = ["coverage", *["infant_coverage"] * self.counts.has_infants]
+        self.births: Births | None = None
+        try:
+            self.births = Births(population, model.births, self.counts, model.infant_count)
+        except InputError:
+            if needs_births:
+                raise
+        else:
+            self.uses |= {"infant_deaths", *["births"] * (self.births.prior is None)}
+            self.tests_with = set() if isinstance(model.births, Unknown) else {"births"}
+            self.conflicts += self.births.conflicts()
+            self.assumptions += self.births.assumptions
+            ratios = [*self.births.ratios, *ratios]
+        self.say(*stated(model.measurement, *ratios), *self.counts.remarks)
         self.inputs = {
             "births": "births",
             "infant_deaths": "infant deaths",
@@ -111,16 +104,47 @@ class _RaoCareyProgram(Program):
         }
 
     def generate(self, graph: Graph) -> None:
+        """The counts and their errors."""
         self.counts.generate(graph)
-        self.births.generate(graph)
+        if self.births is not None:
+            self.births.generate(graph)
+
+    def true_counts(self, values: Mapping[str, Array]) -> Derived:
+        """Each count by age, and their mean as `population`."""
+        return {name: (("age",), counts) for name, counts in self.counts.true(values).items()}
 
     def derive(self, values: Mapping[str, Array]) -> Derived:
-        true = self.counts.true(values)
-        inputs = true["population"], values["births"], values["infant_deaths"]
+        """With no formula, the total stands for `e0`, by which a sampler judges its precision."""
+        true = self.true_counts(values)
+        return {"e0": ((), true["population"][1].sum(axis=-1)), **true}
+
+
+class _RaoCareyProgram(CountsProgram):
+    births: Births
+
+    def __init__(self, model: RaoCarey, population: Population) -> None:
+        super().__init__(model, population)
+        equation, parity = rao_carey_form(population.ages, population.mean_population)
+        self.equation = equation if model.equation is None else model.equation
+        self.omega = model.omega or parity or DEFAULT_OMEGA
+        self.both_parities = parity is None
+        # A grid that the formula cannot use is refused here, before any compiling.
+        self._formula(population.mean_population, 1.0, 0.0, self.omega)
+
+        size = "is often decades" if population.is_human else "can be half a lifetime"
+        self.warnings.append(Doubt("formula_only", _FORMULA_ONLY, size=size))
+        unknown = " The last age leaves the parity unknown; both are given." * self.both_parities
+        form = {"equation": self.equation, "omega": self.omega, "unknown": unknown}
+        said = Note("equation", "Equation {equation}, {omega} ω.{unknown}", **form)
+        self.assumptions.insert(0, said)
+
+    def derive(self, values: Mapping[str, Array]) -> Derived:
+        true = self.true_counts(values)
+        inputs = true["population"][1], values["births"], values["infant_deaths"]
         derived: Derived = {"e0": ((), self._formula(*inputs, self.omega))}
         for parity in ("even", "odd") if self.both_parities else ():
             derived[f"e0_{parity}"] = (), self._formula(*inputs, parity)
-        return derived | {name: (("age",), counts) for name, counts in true.items()}
+        return derived | true
 
     def review(self, posterior: Mapping[str, Array]) -> None:
         medians: dict[str, Any] = {k: np.median(posterior[k]) for k in ("births", "infant_deaths")}

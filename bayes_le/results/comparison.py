@@ -1,7 +1,8 @@
-"""The Rao–Carey formula beside a life-table posterior."""
+"""A formula beside a life-table posterior."""
 
 import os
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from bayes_le.data.plausibility import doubts
 from bayes_le.data.remarks import Remark, by_severity
 from bayes_le.demography.backend import Array
 from bayes_le.inference.program import ModelLabels
+from bayes_le.inference.stack import to_inference_data
 from bayes_le.inference.summaries import interval_columns, summarise
 from bayes_le.results import storage
 from bayes_le.results.base import Result
@@ -32,6 +34,9 @@ class Comparison(Result):
         posterior: Joint draws of those, of `error` (the formula less the life table), and of the
             parts that add up to it: `arithmetic`, `growth` (with two counts) and `rest`.
         tolerance: The size of error that `probability_within` takes as negligible by default.
+
+    For a formula of your own, the fit is `formula` and the draws are `value`, in place of
+    `rao_carey`, and the error has no parts.
     """
 
     _kind = "comparison"
@@ -44,12 +49,14 @@ class Comparison(Result):
         notes: tuple[Remark, ...] = (),
     ) -> None:
         self.fits, self.posterior, self.tolerance = dict(fits), posterior, tolerance
-        self._notes, self._options = notes, self.fits["rao_carey"]._options
+        self._formula = self.fits.get("formula") or self.fits["rao_carey"]
+        self._value = "value" if "value" in posterior else "rao_carey"
+        self._notes, self._options = notes, self._formula._options
 
     @property
     def population(self) -> Population:
         """The data."""
-        return self.fits["rao_carey"].population
+        return self._formula.population
 
     @property
     def status(self) -> str:
@@ -69,6 +76,16 @@ class Comparison(Result):
         """Every reason for doubt."""
         shared = (*self.population.conflicts, *self.population.warnings, *doubts(self.population))
         return (*shared, *self._by_model("warnings", shared), *self._unused()["warnings"])
+
+    @cached_property
+    def idata(self) -> Any:
+        """`posterior` as the installed ArviZ takes it, with a dimension for each naming column."""
+        posterior = self.posterior.assign_attrs(status=self.status)
+        for column, label in self.population.labels.items():
+            # A tree's names cannot hold a slash, and a column may be called `census`.
+            name = column.replace("/", "_") + "_" * (column in posterior.variables)
+            posterior = posterior.expand_dims({name: [label]}, axis=-1)
+        return to_inference_data({"posterior": posterior})
 
     def draws(self, name: str = "error") -> Array:
         """One quantity's draws."""
@@ -101,11 +118,13 @@ class Comparison(Result):
         record = {"fits": records, "tolerance": self.tolerance, "notes": self._notes}
         return storage.Stored(self._kind, record, groups)
 
-    def _row(self, level: float | None = None) -> dict[str, Any]:
+    def _row(self, level: float | None = None, value: str | None = None) -> dict[str, Any]:
+        """`value` is another name for the formula's columns."""
         row: dict[str, Any] = {}
-        for name in QUANTITIES:
+        for name in (self._value, *QUANTITIES[1:]):
             draws = self.draws(name) if name in self.posterior else np.array([np.nan])
-            row |= interval_columns(name, draws, self.level if level is None else level)
+            column = value if value and name == self._value else name
+            row |= interval_columns(column, draws, self.level if level is None else level)
         return row | {
             "p_within_tolerance": self.probability_within(),
             "tolerance": self.tolerance,

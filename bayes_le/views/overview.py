@@ -57,6 +57,8 @@ class Overview:
         estimates: It and the further estimates, each with its words.
         keys: The naming columns, a row for each population.
         year: The one of them that holds dates, if any does.
+        formulas: The names of several formulas, if each population has a row for each.
+        rows: What the rows are: `populations`, or with several formulas `comparisons`.
         labels: Those of each model that was used, by its name.
         assume_complete: How many take every death as registered, though nothing showed that.
     """
@@ -100,13 +102,19 @@ class Overview:
         self.estimates = {self.column: self.quantity} | further
         self.has_life_tables = is_batch(source) and source._tables is not None
         self.year = _year_column(self.keys)
+        is_several = self.is_compared and "formula" in self.keys and "value_lower" in self.frame()
+        self.formulas = list(self.keys["formula"].unique()) if is_several else []
+        self.rows = "comparisons" if is_several else "populations"
 
     def frame(self, level: float | None = None) -> pd.DataFrame:
         """One row a population, in the order of `names`."""
         level = self.level if level is None else level
         if is_batch(self._source):
             return self._source.to_frame(level)
-        return pd.concat([one.to_frame(level) for one in self._source], ignore_index=True)
+        frames = [one.to_frame(level) for one in self._source]
+        if any(wording.value_column(one) == "value" for one in frames):
+            frames = [k.rename(columns=lambda c: c.replace("rao_carey", "value")) for k in frames]
+        return pd.concat(frames, ignore_index=True)
 
     @property
     def doubts(self) -> str:
@@ -114,7 +122,7 @@ class Overview:
         frame = self.frame()
         missing = frame[self.column].isna()
         doubtful = ~missing & (frame["status"] != "ok")
-        return wording.doubts(missing.sum(), doubtful.sum(), len(frame))
+        return wording.doubts(missing.sum(), doubtful.sum(), len(frame), self.rows)
 
     @property
     def sizes(self) -> list[float]:

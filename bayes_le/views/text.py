@@ -49,20 +49,27 @@ def headline(result: Any) -> str:
 def table(result: Any) -> pd.DataFrame:
     """The summary as text, each figure with the decimals that its interval needs."""
     if is_batch(result):
-        return estimates(result.summary().reset_index(), result.by, result._record.estimates)
-    rows = [
-        [name, *figures(limits, sign_of(name))]
-        for name, *limits in result.summary()[_LIMITS].itertuples()
-    ]
+        return estimates(result.to_frame(), result.by, result._record.estimates)
+    summary = result.summary()[_LIMITS]
+    if is_comparison(result) and (reference := wording.reference_name(result)) != "life table":
+        is_census = result.fits["life_table"].model == "census"
+        summary = summary.drop(["census"] * is_census).rename({"life_table": reference})
+    rows = [[name, *figures(limits, sign_of(name))] for name, *limits in summary.itertuples()]
     return pd.DataFrame(rows, columns=["quantity", *_LIMITS])
 
 
 def estimates(frame: pd.DataFrame, by: Sequence[str], further: Iterable[str] = ()) -> pd.DataFrame:
     """The naming columns, each main estimate with its interval in one cell, and the status."""
     shown = frame[list(by)].copy()
-    for name in ("e0", *further, "rao_carey", "life_table", "error"):
+    for name in ("e0", *further, *wording.FORMULAS, "life_table", "error"):
         if f"{name}_lower" in frame:
             shown[name] = spans(limits_of(frame, name), sign_of(name))
+    if "error_lower" in frame:
+        reference = wording.reference_among(frame["reference"])
+        if reference == "reference":
+            shown["reference model"] = frame["reference"]
+        if reference != "life table":
+            shown = shown.rename(columns={"life_table": reference})
     return shown.assign(**standing(frame), status=frame["status"].map(without_folders))
 
 
@@ -143,13 +150,33 @@ def _fit_answer(fit: Fit) -> str:
 
 
 def _comparison_answer(comparison: Comparison) -> str:
-    summary = comparison.summary()
-    formula, truth = (figures(summary.loc[k, _LIMITS])[0] for k in ("rao_carey", "life_table"))
+    summary, value = comparison.summary(), comparison._value
+    formula, truth = (figures(summary.loc[k, _LIMITS])[0] for k in (value, "life_table"))
     proviso = f", assuming {_REGISTERED}" * comparison.fits["life_table"]._record.assumes_complete
     return (
-        f"the {wording.FORMULA} gives {formula} and the {wording.reference_name(comparison)} "
-        f"{truth}, so the formula's error is {_estimate(comparison, 'error', '+')}{proviso}."
+        f"the {wording.FORMULAS[value]} gives {formula} and the "
+        f"{wording.reference_name(comparison)} {truth}, so the formula's error is "
+        f"{_estimate(comparison, 'error', '+')}{proviso}."
     )
+
+
+def _formulas_answer(overview: Overview) -> str:
+    rows = overview.frame().dropna(subset="error")
+    count = len(overview.keys.loc[rows.index].assign(formula="").drop_duplicates())
+    if count == 1:
+        what, errors = (
+            "error",
+            dict(zip(rows["formula"], spans(limits_of(rows, "error"), "+"), strict=True)),
+        )
+    else:
+        sizes = rows["error"].abs().groupby(rows["formula"], sort=False).median()
+        what, errors = f"median absolute error in {count:,} populations", sizes.map("{:.1f}".format)
+    each = "; ".join(f"{error} {overview.unit} for {name}" for name, error in errors.items())
+    some = f" in {overview.assume_complete:,} of them" * (overview.assume_complete < count)
+    proviso = f" This assumes{some} {_REGISTERED}." * bool(overview.assume_complete)
+    reference, scope = wording.reference_among(rows["reference"]), overview.scope()
+    lead = f"{scope}: against" if scope else "Against"
+    return f"{lead} the {reference}, the {what} is {each}.{proviso}"
 
 
 def _overview_headline(overview: Overview) -> str:
@@ -157,6 +184,8 @@ def _overview_headline(overview: Overview) -> str:
     answered = int(np.isfinite(limits[0]).sum())
     if not answered:
         return f"None of the {len(overview.names):,} populations was answered: see status."
+    if overview.formulas:
+        return _formulas_answer(overview) + overview.doubts
     sign, places = sign_of(overview.column), wording.shared_decimals(limits)
 
     def extreme(row: Any, interval: str = "") -> str:

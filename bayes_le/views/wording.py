@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from bayes_le.data import Population
 from bayes_le.data.validation import listed as listed
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
     from bayes_le.results.fit import Fit
 
 FORMULA = "Rao–Carey formula"
-ESTIMATES = {"life_table": "Life table", "census": "Census model", "rao_carey": FORMULA}
+FORMULAS = {"rao_carey": FORMULA, "value": "formula"}
+"""By the column that holds its value: the built-in one, and any other."""
+_FROM_DEATHS = ("life-table", "cohort", "captive")
 CAUSES = {"arithmetic": "Arithmetic", "growth": "Growth", "rest": "Migration and miscounting"}
 LIFE_TABLE_COLUMNS = (
     "ex is the remaining life expectancy; mx the death rate; qx the probability of dying in the "
@@ -75,11 +78,11 @@ def is_a_time(name: str) -> bool:
     return bool(re.match(r"e\d|hle|gain|error$|restricted|median", name))
 
 
-def doubts(unanswered: int, doubtful: int, populations: int) -> str:
+def doubts(unanswered: int, doubtful: int, count: int, rows: str = "populations") -> str:
     """How many are unanswered or not ok, as a sentence to append; nothing if none is."""
     counts = {"not answered": unanswered, "not to be relied on": doubtful}
     said = [f"{n:,} {'is' if n == 1 else 'are'} {what}" for what, n in counts.items() if n]
-    return f" Of {populations:,} populations, {' and '.join(said)}." if said else ""
+    return f" Of {count:,} {rows}, {' and '.join(said)}." if said else ""
 
 
 def minus(text: str) -> str:
@@ -124,8 +127,8 @@ def dates_of(population: Population) -> str:
 
 def expectancy(model: str, first_age: float) -> str:
     """What a model's `e0` is."""
-    if model == "rao-carey":
-        return f"value of the {FORMULA}"
+    if model in ("rao-carey", "formula"):
+        return f"value of the {FORMULA if model == 'rao-carey' else model}"
     return "life expectancy at birth" if first_age == 0 else f"life expectancy at age {first_age:g}"
 
 
@@ -160,5 +163,22 @@ def causes(comparison: "Comparison") -> dict[str, str]:
 
 def reference_name(comparison: "Comparison") -> str:
     """What the formula was measured against."""
-    model = comparison.fits["life_table"].model
-    return f"{model} model" if model in ("census", "combined") else "life table"
+    return reference_among([comparison.fits["life_table"].model])
+
+
+def reference_among(models: Iterable[str]) -> str:
+    """The one name for these references. Only a life table from deaths is called one."""
+    names = {"life table" if k in _FROM_DEATHS else f"{k} model" for k in models if k}
+    return names.pop() if len(names) == 1 else "reference"
+
+
+def value_column(rows: pd.DataFrame) -> str:
+    """The column of comparisons that holds the formula's value."""
+    return "value" if "value_lower" in rows else "rao_carey"
+
+
+def estimate_names(rows: pd.DataFrame) -> dict[str, str]:
+    """The estimates in rows of comparisons. The census model has a column of its own."""
+    value, reference = value_column(rows), reference_among(set(rows["reference"]) - {"census"})
+    names = {"life_table": reference, "census": "census model", value: FORMULAS[value]}
+    return {column: capital(name) for column, name in names.items()}

@@ -21,6 +21,7 @@ _MOST_ROWS = 1_048_575
 _ENDS = ("_lower", "_upper")
 _MEANINGS = {
     "rao_carey": f"value of the {wording.FORMULA}",
+    "value": "value of the formula",
     "life_table": "life expectancy by the reference model",
     "error": "the formula less the reference",
     "rank": "rank among the areas, where 1 is the longest life",
@@ -108,7 +109,14 @@ def _facts(result: Any) -> Iterator[tuple[str, str]]:
             one._record.versions,
         )
         periods = overview.dates()
-        models = list(overview.labels.items())
+        # A batch that was loaded has the labels of every model.
+        used = {*overview.frame().filter(["model", "reference"]).to_numpy().ravel()}
+        kinds = {settings.get("kind") for settings in one.priors}
+        models = [
+            (k, v)
+            for k, v in overview.labels.items()
+            if k in used or v.defaults.get("kind") in kinds
+        ]
     else:
         fits = list(one.fits.values()) if is_comparison(one) else [one]
         members, record, periods = (

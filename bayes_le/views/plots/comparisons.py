@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from bayes_le.results.comparison import Comparison
 
 _STYLES = {"life_table": (BLUE, "o"), "census": (GREEN, "^"), "rao_carey": (RED, "s")}
+_STYLES["value"] = _STYLES["rao_carey"]
 _MOST_NAMED = 12
 
 
@@ -25,11 +27,11 @@ def one(comparison: Comparison, ax: Axes, *, level: float | None = None) -> Capt
     """Each estimate on its own row."""
     level = canvas.level_of(comparison, level)
     frame = comparison.to_frame(level)
-    shown = _estimates(frame)
+    shown, names = _estimates(frame), wording.estimate_names(frame)
     for y, (name, limits) in enumerate(shown.items()):
         canvas.intervals(ax, [y], limits, *_STYLES[name])
         canvas.beside(ax, y, wording.span(limits[:, 0]))
-    canvas.rows(ax, [wording.ESTIMATES[name].replace(" formula", "\nformula") for name in shown])
+    canvas.rows(ax, [names[name].replace(" formula", "\nformula") for name in shown])
     ax.margins(x=0.08)
     ax.set_xlabel(f"Life expectancy at birth ({canvas.plain(comparison.population.unit)})")
     error = wording.span(limits_of(frame, "error")[:, 0], "+")
@@ -42,19 +44,20 @@ def several(overview: Overview, ax: Axes, *, level: float | None = None) -> Capt
     """A group of rows for each population; for more than a page of them, a scatter."""
     level = canvas.level_of(overview, level)
     frame, unit = overview.frame(level), canvas.plain(overview.unit)
-    title = "The Rao–Carey formula against the life table"
+    formula = "formulas" if overview.formulas else wording.FORMULAS[wording.value_column(frame)]
+    title = f"The {formula} against the {wording.reference_among(frame['reference'])}"
     if scope := overview.scope():
         title += f": {scope}"
     note = f"Medians and {wording.credible(level)}s."
     if len(frame) > _MOST_NAMED:
-        _scatter(ax, frame, unit)
+        _scatter(ax, frame, unit, overview.formulas)
         return Caption(title, note + overview.doubts, 4.2)
-    shown = _estimates(frame)
+    shown, names = _estimates(frame), wording.estimate_names(frame)
     lines, places = len(shown) + 0.7, wording.shared_decimals(np.hstack(list(shown.values())))
     offsets = (np.arange(len(shown)) - (len(shown) - 1) / 2) / lines
     for offset, (name, limits) in zip(offsets, shown.items(), strict=True):
         y = np.arange(len(frame)) + offset
-        canvas.intervals(ax, y, limits, *_STYLES[name], label=wording.ESTIMATES[name])
+        canvas.intervals(ax, y, limits, *_STYLES[name], label=names[name])
         for at, row in zip(y, limits.T, strict=True):
             canvas.beside(ax, at, wording.span(row, "", places))
     for row in np.flatnonzero(frame["error"].isna()):
@@ -106,23 +109,26 @@ def waterfall(comparison: Comparison, ax: Axes, *, level: float | None = None) -
 
 def _estimates(frame: pd.DataFrame) -> dict[str, np.ndarray]:
     """Each estimate once: where the reference is the census model, there is no life table."""
-    found = {name: limits_of(frame, name) for name in _STYLES}
+    found = {name: limits_of(frame, name) for name in wording.estimate_names(frame)}
     found["life_table"][:, (frame["reference"] == "census").to_numpy()] = np.nan
-    return {k: v for k, v in found.items() if k == "rao_carey" or np.isfinite(v).any()}
+    return {k: v for k, v in found.items() if k in wording.FORMULAS or np.isfinite(v).any()}
 
 
-def _scatter(ax: Axes, frame: pd.DataFrame, unit: str) -> None:
-    truth, formula = limits_of(frame, "life_table"), limits_of(frame, "rao_carey")
-    crowded = len(frame) > 300
-    faint: canvas.Style = {"color": RED, "linewidth": 0.6, "alpha": 0.15 if crowded else 0.5}
-    ax.hlines(formula[0], truth[1], truth[2], rasterized=crowded, **faint)
-    ax.vlines(truth[0], formula[1], formula[2], rasterized=crowded, **faint)
-    dots: canvas.Style = {"markersize": 1.5 if crowded else 3.5, "rasterized": crowded}
-    ax.plot(truth[0], formula[0], "s", color=RED, label="A population", **dots)
+def _scatter(ax: Axes, frame: pd.DataFrame, unit: str, formulas: list[str]) -> None:
+    value, crowded = wording.value_column(frame), len(frame) > 300
+    series = {canvas.short(name): frame[frame["formula"] == name] for name in formulas}
+    styles = cycle([(RED, "s"), *(one[:2] for one in canvas.SERIES if one[0] != RED)])
+    for label, rows in (series or {"A population": frame}).items():
+        truth, formula = limits_of(rows, "life_table"), limits_of(rows, value)
+        colour, marker = next(styles)
+        faint: canvas.Style = {"color": colour, "linewidth": 0.6, "alpha": 0.15 if crowded else 0.5}
+        ax.hlines(formula[0], truth[1], truth[2], rasterized=crowded, **faint)
+        ax.vlines(truth[0], formula[1], formula[2], rasterized=crowded, **faint)
+        dots: canvas.Style = {"markersize": 1.5 if crowded else 3.5, "rasterized": crowded}
+        ax.plot(truth[0], formula[0], marker, color=colour, label=label, **dots)
     ends = ax.get_xlim()
     ax.plot(ends, ends, color=INK, linewidth=1, label="Where the formula is right")
-    references = sorted({name.replace("census", "census model") for name in frame["reference"]})
-    reference = " or ".join(filter(None, references)).replace("-", " ") or "life table"
+    reference = wording.reference_among(frame["reference"])
     ax.set_xlabel(f"Life expectancy at birth, by the {reference} ({unit})")
-    ax.set_ylabel(f"{wording.FORMULA} ({unit})")
+    ax.set_ylabel(f"{wording.capital(wording.FORMULAS[value])} ({unit})")
     canvas.grid(ax, "both")

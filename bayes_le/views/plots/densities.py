@@ -31,7 +31,7 @@ def expectancy(fit: Fit, ax: Axes, *, level: float | None = None) -> Caption:
     said = wording.span(interval(draws, level))
     _posterior(ax, draws, level, RED if is_formula else BLUE, f"Posterior: {said}")
     note = _reading(draws, level)
-    prior = fit.draws("e0", "prior") if "prior" in fit._groups else np.empty(0)
+    prior = fit.draws("e0", "prior") if "e0" in fit._groups.get("prior", ()) else np.empty(0)
     prior = prior[np.isfinite(prior)]
     if np.ptp(draws) > 0 and prior.size and np.ptp(prior) > 0:
         label = f"Prior: {wording.span(interval(prior, level))}"

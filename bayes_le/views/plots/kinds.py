@@ -94,7 +94,7 @@ def _of_fit(fit: Fit) -> dict[str, Drawer]:
     kinds: dict[str, Drawer] = {"e0": partial(densities.expectancy, fit)}
     if "completeness_by_age" in posterior:
         kinds["completeness"] = partial(registration.completeness, fit)
-    if fit.model == "rao-carey":
+    if fit.model in ("rao-carey", "formula") and "births" in posterior:
         kinds["births"] = partial(densities.births, fit)
     if all(column in posterior for column in schedules.COLUMNS.values()):
         kinds |= {kind: partial(schedules.by_age, fit, kind) for kind in schedules.COLUMNS}
@@ -111,12 +111,15 @@ def _of_fit(fit: Fit) -> dict[str, Drawer]:
 
 
 def _of_comparison(comparison: Comparison) -> dict[str, Drawer]:
-    formula, table = comparison.fits["rao_carey"], comparison.fits["life_table"]
+    formula, table = comparison._formula, comparison.fits["life_table"]
     with_table = table if "Lx" in table.posterior else None
-    return {
-        "comparison": partial(comparisons.one, comparison),
+    of_stationarity: dict[str, Drawer] = {
         "waterfall": partial(comparisons.waterfall, comparison),
         "pyramid": partial(pyramid.pyramid, comparison, formula, with_table),
+    }
+    return {
+        "comparison": partial(comparisons.one, comparison),
+        **(of_stationarity if formula.model == "rao-carey" else {}),
         **_only(_of_fit(formula), "births", "uncertainty"),
         **_only(_of_fit(table), "completeness", *schedules.COLUMNS, "predictive"),
     }

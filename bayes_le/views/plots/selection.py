@@ -44,8 +44,8 @@ class Selection:
         self.quantity = overview.estimates[self.column]
         self.unit = overview.unit if wording.is_a_time(self.column) else ""
         frame, keys = overview.frame(self.level), overview.keys
-        year = overview.year
-        self.areas = areas = _area_columns(keys, year, overview.pool)
+        year, places = overview.year, keys.drop(columns=["formula"] * bool(overview.formulas))
+        self.areas = areas = _area_columns(places, year, overview.pool)
         rows = pd.DataFrame(limits_of(frame, self.column).T, columns=LIMITS).assign(
             name=overview.names,
             place=_joined(keys[areas]),
@@ -113,7 +113,8 @@ class Selection:
         note += self._left_out + f" Pooled over {overview.pool}." * bool(overview.pool)
         if "Rao–Carey" in self.quantity:
             note += " This is life expectancy only in a stationary population."
-        note += wording.doubts(rows["median"].isna().sum(), rows["doubtful"].sum(), len(rows))
+        missing = rows["median"].isna().sum()
+        note += wording.doubts(missing, rows["doubtful"].sum(), len(rows), overview.rows)
         return Caption(wording.capital(title), note, *size)
 
 

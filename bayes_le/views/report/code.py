@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _OPENING = "import bayes_le as ble\n\n# data is what ble.read gave, or a saved result's {}\n"
 _YOURS = "...  # your own, as under Assumptions"
+_OF_COUNTS = ("births", "measurement", "infant_count")
 
 
 def code_for(result: Fit | Comparison | Batch) -> str:
@@ -39,17 +40,17 @@ def code_for_list(comparisons: Sequence[Comparison]) -> str:
 
 
 def _comparison_call(comparison: Comparison, data: str) -> str:
-    fits = comparison.fits
-    arguments = [data, *_compared([_settings(fit) for fit in fits.values()])]
+    used = [_settings(fit) for fit in comparison.fits.values()]
+    arguments = [data, *_compared(used, is_own="formula" in comparison.fits)]
     arguments += [f"tolerance={comparison.tolerance!r}"] * (comparison.tolerance != 1)
-    return _call("ble.compare", [*arguments, *_options(fits["rao_carey"]._record.options)])
+    return _call("ble.compare", [*arguments, *_options(comparison._formula._record.options)])
 
 
 def _batch_call(batch: Batch) -> str:
     used = [_changed(one, batch._record.labels.values()) for one in batch.priors]
     if batch.kind == "compare":
         tolerance = float(batch.to_frame()["tolerance"].max())
-        arguments = _compared(used, batch._record.is_default)
+        arguments = _compared(used, batch._record.is_default, "value_lower" in batch.to_frame())
         arguments += [f"tolerance={tolerance!r}"] * (tolerance != 1)
     elif len(used) == 1:
         arguments = [f"model={_value(used[0])}"]
@@ -62,10 +63,15 @@ def _batch_call(batch: Batch) -> str:
     return _call(f"ble.{batch.kind}", ["data", *arguments, *_options(batch._record.options)])
 
 
-def _compared(used: Sequence[Mapping[str, Any]], is_default: bool = False) -> list[str]:
+def _compared(
+    used: Sequence[Mapping[str, Any]], is_default: bool = False, is_own: bool = False
+) -> list[str]:
     """The arguments of `compare` that chose these models."""
-    roles = {"RaoCarey": "formula", "Census": "census"}
-    chosen = {roles.get(one["kind"], "reference"): one for one in used}
+    roles = {"RaoCarey": "formula", "Formula": "formula", "Census": "census"}
+    chosen: dict[str, Any] = {roles.get(one["kind"], "reference"): one for one in used}
+    if is_own and "formula" in chosen:
+        counts = {k: v for k, v in chosen["formula"].items() if k in _OF_COUNTS}
+        chosen |= {"formula": {"kind": "Formula"}, **counts}
     if is_default and sum(one["kind"] not in roles for one in used) > 1:
         del chosen["reference"]  # it differs between populations
         return [*_named(chosen), *["census=False"] * ("census" not in chosen)]
@@ -109,7 +115,7 @@ def _value(value: Any) -> str:
         return repr(value)
     if "kind" not in value:
         return _call("", [f"{age}: {_value(share)}" for age, share in value.items()], "{}")
-    if value["kind"] in ("PyMC", "Hazard"):
+    if value["kind"] in ("PyMC", "Hazard", "Formula"):
         return _YOURS
     home = "priors" if hasattr(priors, value["kind"]) else "models"
     arguments = [f"{name}={_value(one)}" for name, one in _changes(value).items()]

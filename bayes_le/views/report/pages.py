@@ -96,10 +96,11 @@ def _of_one(result: Fit | Comparison) -> Page:
         cards = [_card(result, name, wording.capital(words)) for name, words in named]
     else:
         fits, reference = list(result.fits.values()), wording.reference_name(result)
-        subject = f"The {wording.FORMULA} against the {reference}"
+        formula = wording.FORMULAS[result._value]
+        subject = f"The {formula} against the {reference}"
         cards = [
             _card(result, "life_table", f"Life expectancy, by the {reference}"),
-            _card(result, "rao_carey", wording.FORMULA),
+            _card(result, result._value, wording.capital(formula)),
             _card(result, "error", "The formula's error", "+"),
         ]
     name, life_tables = wording.name_of(result.population), tables.life_table(result)
@@ -177,7 +178,12 @@ def _of_list(comparisons: Sequence[Comparison]) -> Page:
         subject=", ".join(name for name, _ in full),
         pictures=[
             picture(comparisons, "comparison"),
-            *(picture(one, kind) for _, one in full for kind in ("waterfall", "pyramid")),
+            *(
+                picture(one, kind)
+                for _, one in full
+                for kind in kinds_of(one)
+                if kind in ("waterfall", "pyramid")
+            ),
         ],
         tables=[
             tables.populations(overview),
@@ -197,8 +203,13 @@ def _of_list(comparisons: Sequence[Comparison]) -> Page:
 
 def _opening(result: Any, overview: Overview, warnings: Sequence[Remark]) -> dict[str, Any]:
     """What a batch and a list share."""
-    count, scope = len(overview.names), overview.scope()
-    what = f"The {wording.FORMULA}" if overview.is_compared else wording.capital(overview.quantity)
+    count, scope = len(overview.names) // (len(overview.formulas) or 1), overview.scope()
+    formula = wording.FORMULAS[wording.value_column(overview.frame())]
+    what = (
+        f"The {formula}{'s' * (len(overview.formulas) > 1)}"
+        if overview.is_compared
+        else wording.capital(overview.quantity)
+    )
     return {
         "title": f"{what} in {count:,} population{'s' * (count != 1)}" + f": {scope}" * bool(scope),
         "cards": [],

@@ -77,7 +77,7 @@ def as_read(population: Population) -> ReportTable:
 def findings_of_many(overview: Overview) -> ReportTable:
     """The same in brief, over every population that could be read."""
     members = overview.populations
-    found = {"Read": f"{len(members):,} of {len(overview.names):,} populations"}
+    found = {"Read": f"{len(members):,} of {len(overview.names):,} {overview.rows}"}
     totals: dict[str, list[float]] = {
         "Age groups": [len(one.ages) for one in members],
         "Size": [one.mean_population.sum() for one in members if one.mean_population is not None],
@@ -94,7 +94,7 @@ def findings_of_many(overview: Overview) -> ReportTable:
     for one in members:
         gaps.update({name: bool(ages) for name, ages in _gaps(one).items()})
     for name, count in gaps.items():
-        found[name] = f"In {count:,} of the populations" if count else "None"
+        found[name] = f"In {count:,} of the {overview.rows}" if count else "None"
     return ReportTable("", [], list(found.items()), words=[1])
 
 

@@ -142,11 +142,9 @@ def summary(result: Fit | Comparison) -> ReportTable:
         names |= {f"e0_{parity}": f"The same, if ω is {parity}" for parity in ("even", "odd")}
     else:
         parts = {k: f"… from {v.lower()}" for k, v in wording.causes(result).items()}
-        names = wording.ESTIMATES | parts | {"error": "The formula's error"}
-        skip = "life_table" if wording.reference_name(result) != "life table" else ""
-        rows = sorted(
-            (r for r in rows if r[0] != skip), key=lambda r: r[0] not in wording.ESTIMATES
-        )
+        names = wording.estimate_names(result.to_frame())
+        errors = parts | {"error": "The formula's error"}
+        rows, names = sorted(rows, key=lambda row: row[0] in errors), names | errors
     rows = [[wording.capital(names.get(k, k.replace("_", " "))), *cells] for k, *cells in rows]
     note = f"The limits are those of the {wording.credible(result.level)}."
     return ReportTable("Every estimate", ["Quantity", "Median", "Lower", "Upper"], rows, note)
@@ -159,7 +157,7 @@ def populations(overview: Overview) -> ReportTable:
         name: wording.capital(words) for name, words in list(overview.estimates.items())[:_ACROSS]
     }
     if overview.is_compared:
-        names = wording.ESTIMATES | {"error": "The formula's error"}
+        names = wording.estimate_names(frame) | {"error": "The formula's error"}
         frame.loc[frame["reference"] == "census", "life_table"] = np.nan
     columns = {
         title: wording.spans(limits_of(frame, name), text.sign_of(name))
@@ -255,7 +253,7 @@ def diagnostics(fits: Sequence[tuple[str, Fit]]) -> ReportTable:
 def batch_diagnostics(overview: Overview) -> ReportTable:
     """The counts by status and by method, and the worst of each figure."""
     frame = overview.frame()
-    rows = [["Status ok", f"{(frame['status'] == 'ok').sum():,} of {len(frame):,} populations"]]
+    rows = [["Status ok", f"{(frame['status'] == 'ok').sum():,} of {len(frame):,} {overview.rows}"]]
     for method, count in frame["method"].value_counts().items() if "method" in frame else ():
         if method:
             rows.append([_METHODS.get(method, method), f"{count:,} of {len(frame):,} populations"])

@@ -111,7 +111,7 @@ def of_many(overview: Overview, warnings: Sequence[Remark]) -> Verdict:
         grade, title = "stop", f"{which} are the formula's values, not life expectancies"
     elif wrong.any():
         grade = "stop" if grade == "stop" else "care"
-        title = f"Do not rely on {wrong.sum():,} of the {len(frame):,} populations"
+        title = f"Do not rely on {wrong.sum():,} of the {len(frame):,} {overview.rows}"
     return Verdict(grade, title, reasons)
 
 
@@ -161,11 +161,12 @@ def _of_the_formula(overview: Overview, grade: Grade) -> tuple[Grade, str, list[
     }
     found = [k.format(listed(names[v].tolist(), 5)) for k, v in groups.items() if v.any()]
     if count := (low | high).sum():
-        title = f"The formula is clearly wrong in {count:,} of the {len(frame):,} populations"
+        title = f"The formula is clearly wrong in {count:,} of the {len(frame):,} {overview.rows}"
         return "stop", title, found
     if found:
         return "care", "The formula cannot be relied on in every population", found
-    return grade, "The formula agrees with the life table in every population", found
+    reference = wording.reference_among(frame["reference"])
+    return grade, f"The formula agrees with the {reference} in every population", found
 
 
 def _is_lucky(rows: pd.DataFrame) -> pd.Series:
