@@ -8,6 +8,7 @@ import pytest
 from matplotlib import pyplot
 from nbclient import NotebookClient
 
+from bayes_le.inference.stack import to_inference_data
 from bayes_le.models import RaoCarey
 from docs.snippets import ROOT
 
@@ -27,7 +28,7 @@ def test_the_script_reproduces_the_paper(tmp_path, monkeypatch, capsys, quiet):
     assert (draws.min(), draws.max()) == pytest.approx((69.01, 76.51), abs=0.02)
     assert made["model"] == RaoCarey(births=made["paper_range"]).as_published()
     assert "births_conflict" in {one.kind for one in made["strained"].warnings}
-    assert type(made["idata"]).__name__ in ("InferenceData", "DataTree")
+    assert isinstance(made["idata"], type(to_inference_data({})))
     assert float(made["idata"].posterior["births"].median()) == pytest.approx(164e6, rel=0.01)
 
 

@@ -169,7 +169,7 @@ def reference_name(comparison: "Comparison") -> str:
 def reference_among(models: Iterable[str]) -> str:
     """The one name for these references. Only a life table from deaths is called one."""
     names = {"life table" if k in _FROM_DEATHS else f"{k} model" for k in models if k}
-    return names.pop() if len(names) == 1 else "reference"
+    return "reference" if len(names) > 1 else min(names, default="life table")
 
 
 def value_column(rows: pd.DataFrame) -> str:
