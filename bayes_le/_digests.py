@@ -107,7 +107,7 @@ def _code(value: Any) -> list[Any]:
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, CodeType):
-        return [value.co_code, value.co_consts, value.co_names]
+        return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
     if isinstance(value, ModuleType):
         return [value.__name__]
     name, is_installed = [value.__module__, value.__qualname__], _is_installed(value.__module__)

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from bayes_le._digests import digest
 from bayes_le.data import Population, Populations
 from bayes_le.data.remarks import Note, Remark
 from bayes_le.demography import life_table, variable_r_e0
@@ -26,12 +27,11 @@ from bayes_le.results.batch import Batch
 from bayes_le.results.comparison import Comparison
 from bayes_le.results.fit import Fit
 from bayes_le.runs import pymc_models
-from bayes_le.runs.batch import check_names, gather, run
-from bayes_le.runs.digests import digest
+from bayes_le.runs.batch import answer_each, check_names, gather, run
 from bayes_le.runs.fitting import Fitting, dataset
-from bayes_le.runs.loop import Placement, answer_tasks
+from bayes_le.runs.loop import Placement
 from bayes_le.runs.pymc_models import PyMCFitting
-from bayes_le.runs.tasks import Answer, PopulationTask, kept
+from bayes_le.runs.tasks import Answer, kept
 
 _Chosen: TypeAlias = Model | Fitting | PyMCFitting | Fit
 _Formula: TypeAlias = RaoCarey | Formula
@@ -130,18 +130,7 @@ def run_comparisons(
         answer = job_for(found).answer(found, options, alone=True)
         result = _by_formula(many, {many.order[0]: answer}, list(formula), options)
     else:
-        jobs, answers = {}, {}
-        for key, population in many.items():
-            try:
-                jobs[key] = job_for(population)
-            except Exception as error:  # it may call the user's own function
-                answers[key] = Answer.failure(error)
-
-        def tasks(seeded: Options) -> list[PopulationTask]:
-            return [PopulationTask.seeded(many[key], job, seeded) for key, job in jobs.items()]
-
-        options, done = answer_tasks(tasks, options, placement, "populations")
-        answers |= {key: answer for key, (_, answer) in zip(jobs, done, strict=True)}
+        options, answers, _ = answer_each(many, job_for, options, placement)
         result = _by_formula(many, answers, list(formula), options)
     if isinstance(result, Batch):
         result._rows = result._rows.rename(columns=lambda k: k.replace("rao_carey", "value"))

@@ -109,6 +109,9 @@ def by_naming_columns(
     A column that follows from another, as a district's code or region does, labels that one's
     dimension. Where few combinations occur, one dimension holds the populations' whole names.
     """
+    # A tree's names cannot hold a slash, and a column may be called `census` or `draw`.
+    taken = {*dataset.dims, *dataset.variables}
+    by = [name.replace("/", "_") + "_" * (name in taken) for name in by]
     columns = {name: [key[at] for key in keys] for at, name in enumerate(by)}
     dims, follows = dict(columns), {}
     # Of a name and its code, the code has fewer letters, and is the first to give way.
@@ -117,10 +120,9 @@ def by_naming_columns(
             if len(set(zip(dims[other], dims[name], strict=True))) == len(set(dims[other])):
                 follows[name] = dims.pop(name)
                 break
-    is_sparse = math.prod(len(set(own)) for own in dims.values()) > _MOST_CELLS_A_ROW * len(keys)
-    if is_sparse or {*by} & {*dataset.dims, *dataset.variables}:
+    if math.prod(len(set(own)) for own in dims.values()) > _MOST_CELLS_A_ROW * len(keys):
         dims = {"name": [", ".join(key) for key in keys]}
-        follows = {k: v for k, v in columns.items() if k not in (*dataset.dims, *dataset, "name")}
+        follows = {name: own for name, own in columns.items() if name != "name"}
     labels = {dim: {k: at for at, k in enumerate(dict.fromkeys(own))} for dim, own in dims.items()}
     index = np.full([len(own) for own in labels.values()], -1)
     index[*([labels[dim][label] for label in own] for dim, own in dims.items())] = range(len(keys))

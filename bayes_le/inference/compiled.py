@@ -23,17 +23,18 @@ def definition(model: Any) -> list[Any]:
     return [[*model.logp(sum=False), *values], names, starts, labels]
 
 
-def compile_nutpie(model: Any) -> Any:
-    """The model compiled for nutpie."""
+def compile_nutpie(model: Any, *, deterministics: bool = True) -> Any:
+    """The model compiled for nutpie; without `deterministics`, it draws only the unknowns."""
     import nutpie
 
-    return nutpie.compile_pymc_model(model)
+    names = None if deterministics else [one.name for one in model.free_RVs]
+    return nutpie.compile_pymc_model(model, var_names=names)
 
 
 def cached_sampler(model: Any) -> Any:
     """The compiled model with its data as they are now.
 
-    Its initial points are those of the model that was first compiled.
+    It draws no deterministics, and starts from the points of the model that was first compiled.
     """
     with LOCK:
         defined = definition(model)
@@ -42,7 +43,7 @@ def cached_sampler(model: Any) -> Any:
         if key not in _cache:
             if len(_cache) >= _CACHE_SIZE:
                 del _cache[next(iter(_cache))]
-            _cache[key] = compile_nutpie(model)
+            _cache[key] = compile_nutpie(model, deterministics=False)
         used = data_names(_cache[key]) & data.keys()
         return _cache[key].with_data(**{name: data[name].get_value() for name in used})
 

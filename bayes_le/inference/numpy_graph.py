@@ -7,8 +7,9 @@ import numpy as np
 
 from bayes_le.demography.backend import Array
 from bayes_le.inference.distributions import Distribution
+from bayes_le.inference.pointwise import pymc_logp
 from bayes_le.inference.program import Dims, Graph, Program
-from bayes_le.priors.values import draw, is_pymc, pymc_logp
+from bayes_le.priors.values import draw, is_pymc
 
 
 class NeedsPyMC(Exception):

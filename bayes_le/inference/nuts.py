@@ -16,7 +16,7 @@ import xarray as xr
 from bayes_le.data.remarks import Note, Remark
 from bayes_le.demography.backend import Array
 from bayes_le.errors import BayesLEError
-from bayes_le.inference import compiled, initial_points
+from bayes_le.inference import compiled, initial_points, pointwise
 from bayes_le.inference.initial_points import InitialPoints
 from bayes_le.inference.numpy_graph import Trace, trace_at, trace_start
 from bayes_le.inference.options import Options
@@ -52,7 +52,7 @@ def prepared(model: Any, options: Options) -> Callable[[], tuple[Chains, list[Re
         if options.sampler == "pymc":
             done = _restarted_if_stuck(partial(run_pymc, model, options), model, start)
             return lambda: done
-        sampler = compiled.cached_sampler(model)
+        sampler, derived = compiled.cached_sampler(model), pointwise.deterministics(model)
     names = [model.rvs_to_values[one].name for one in model.free_RVs]
 
     def run(start: InitialPoints) -> Chains:
@@ -62,7 +62,8 @@ def prepared(model: Any, options: Options) -> Callable[[], tuple[Chains, list[Re
 
         # Nothing is known of the model, so the sampler learns its correlations.
         started = replace(sampler, initial_point_func=initial_point)
-        return run_nutpie(started, options, **low_rank_adaptation())
+        posterior, statistics = run_nutpie(started, options, **low_rank_adaptation())
+        return Chains(posterior.assign(derived(posterior)), statistics)
 
     return partial(_restarted_if_stuck, run, model, start)
 

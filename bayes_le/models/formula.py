@@ -31,7 +31,6 @@ class Formula(Model):
     _labels: ClassVar[ModelLabels] = RaoCarey._labels
 
     function: Callable[..., Any] = field(repr=False)
-    # Kept here since a function's digest omits its parameters' names, which decide its inputs.
     signature: inspect.Signature = field(repr=False)
     label: str = ""
     births: Uncertain | Unknown | None = None

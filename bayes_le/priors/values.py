@@ -148,16 +148,6 @@ def draw(prior: Uncertain, rng: np.random.Generator, size: int) -> NDArray[np.fl
     return rng.lognormal(*prior.log_moments(), size)
 
 
-def pymc_logp(prior: Any, values: Array) -> Array:
-    """A PyMC distribution's log density at each draw; the draws lie along the first axis."""
-    import pymc as pm
-    from pytensor.graph.replace import vectorize_graph
-
-    one = prior.type()
-    logp = vectorize_graph(pm.logp(prior, one), {one: pm.math.as_tensor(values)})
-    return logp.eval(mode="FAST_COMPILE")
-
-
 @lru_cache(maxsize=64)
 def log_moments(prior: Uncertain) -> tuple[float, float]:
     """The mean and standard deviation of a prior's logarithm."""

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_le.data import Population
+from bayes_le.data.datasets import by_naming_columns
 from bayes_le.data.evidence import SHARES, account, given_columns, left_out
 from bayes_le.data.plausibility import doubts
 from bayes_le.data.remarks import Remark, by_severity
@@ -80,11 +81,10 @@ class Comparison(Result):
     @cached_property
     def idata(self) -> Any:
         """`posterior` as the installed ArviZ takes it, with a dimension for each naming column."""
-        posterior = self.posterior.assign_attrs(status=self.status)
-        for column, label in self.population.labels.items():
-            # A tree's names cannot hold a slash, and a column may be called `census`.
-            name = column.replace("/", "_") + "_" * (column in posterior.variables)
-            posterior = posterior.expand_dims({name: [label]}, axis=-1)
+        posterior, labels = self.posterior.assign_attrs(status=self.status), self.population.labels
+        if labels:
+            row = posterior.expand_dims("row", axis=-1)
+            posterior = by_naming_columns(row, list(labels), [tuple(labels.values())], "row")
         return to_inference_data({"posterior": posterior})
 
     def draws(self, name: str = "error") -> Array:

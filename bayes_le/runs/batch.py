@@ -41,16 +41,21 @@ def run(
     # Each row's draws are held twice while the batch is gathered.
     least = 2 * 4 * len(found) * min(options.chains * options.draws, KEPT_DRAWS)
     with memory.needing(least, f"{len(found):,} populations", "Run them in parts, by --where."):
-        return _run_many(found, kind, job_for, options, placement)
+        options, answers, answered = answer_each(found, job_for, options, placement)
+        batch = gather(found, answers, kind, options)
+        if len(batch) == len(answered) == 1:
+            task = answered[0]
+            batch._only = task.job.result(task.population, task.options)
+    return batch
 
 
-def _run_many(
+def answer_each(
     found: Populations,
-    kind: str,
     job_for: Callable[[Population], Job[Any]],
     options: Options,
     placement: Placement,
-) -> Batch:
+) -> tuple[Options, dict[Key, Answer], list[PopulationTask]]:
+    """The options with the seed that was used, each population's answer, and the answered tasks."""
     jobs, answers = {}, {}
     # The sexes of a place share work, which one worker then does once.
     for key, population in sorted(found.items(), key=lambda item: place_of(item[1])):
@@ -66,11 +71,7 @@ def _run_many(
 
     options, done = answer_tasks(tasks, options, placement, "populations")
     answers |= {key: answer for key, (_, answer) in zip(jobs, done, strict=True)}
-    batch = gather(found, answers, kind, options)
-    if len(batch) == len(done) == 1 and done[0][1].draws:
-        task = done[0][0]
-        batch._only = task.job.result(task.population, task.options)
-    return batch
+    return options, answers, [task for task, answer in done if answer.draws]
 
 
 def _limits(quantities: tuple[str, ...]) -> dict[str, Any]:

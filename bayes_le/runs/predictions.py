@@ -11,6 +11,7 @@ from bayes_le._pymc import load_pymc
 from bayes_le.inference.compiled import LOCK
 from bayes_le.inference.initial_points import is_improper
 from bayes_le.inference.options import Options
+from bayes_le.inference.pointwise import interpreted, log_densities
 from bayes_le.inference.stack import group, to_inference_data
 from bayes_le.runs.dimensions import plainly_labelled
 
@@ -41,14 +42,7 @@ def checks(model: Any, posterior: xr.Dataset, options: Options) -> dict[str, xr.
             with suppress(ValueError):
                 groups = from_prior(model, draws, options.seed, compiling=compiling)
                 break
-        unknowns = posterior[[one.name for one in model.free_RVs]]
-        log_prior = load_pymc().stats.compute_log_prior(
-            to_inference_data({"posterior": unknowns}),
-            model=model,
-            progressbar=False,
-            **_interpreted(),
-        )
-        groups["log_prior"] = group(log_prior, "log_prior")
+        groups |= log_densities(model, posterior)
         if model.observed_RVs:
             groups |= _from_posterior(_likelihood_alone(model, posterior), posterior, options.seed)
     return {name: found.drop_attrs() for name, found in groups.items()}
@@ -61,7 +55,7 @@ def from_prior(
     """The groups `prior` and `prior_predictive`; neither, if the prior cannot be drawn from."""
     if any(map(is_improper, model.free_RVs)) or model.potentials:
         return {}
-    how = {} if compiling else _interpreted()
+    how = {} if compiling else {"compile_kwargs": {"mode": interpreted()}}
     try:
         drawn = load_pymc().sample_prior_predictive(draws, model, random_seed=seed, **how)
     except NotImplementedError:  # a distribution that is only a density
@@ -81,13 +75,12 @@ def _from_posterior(model: Any, posterior: xr.Dataset, seed: int) -> dict[str, x
     }
     unknowns = posterior[[one.name for one in model.free_RVs]]
     given = to_inference_data({"posterior": unknowns, "constant_data": xr.Dataset(data)})
-    shared = {"model": model, "progressbar": False}
-    groups = {}
-    with suppress(NotImplementedError):  # a likelihood that is only a density predicts nothing
-        after = pm.sample_posterior_predictive(given, random_seed=seed, **shared, **_interpreted())
-        groups = {name: group(after, name) for name in ("posterior_predictive", "observed_data")}
-    pointwise = pm.compute_log_likelihood(given, **shared, **_interpreted())
-    return groups | {"log_likelihood": group(pointwise, "log_likelihood")}
+    how = {"model": model, "progressbar": False, "compile_kwargs": {"mode": interpreted()}}
+    try:
+        after = pm.sample_posterior_predictive(given, random_seed=seed, **how)
+    except NotImplementedError:  # a likelihood that is only a density predicts nothing
+        return {}
+    return {name: group(after, name) for name in ("posterior_predictive", "observed_data")}
 
 
 def _likelihood_alone(model: Any, posterior: xr.Dataset) -> Any:
@@ -117,10 +110,3 @@ def _likelihood_alone(model: Any, posterior: xr.Dataset) -> Any:
             dims = model.named_vars_to_dims.get(one.name)
             alone.register_rv(copies[one], one.name, observed=values, dims=dims)
     return alone
-
-
-def _interpreted() -> dict[str, Any]:
-    """A small graph that is run once for each draw is quicker to interpret than to compile."""
-    from pytensor.compile import Mode
-
-    return {"compile_kwargs": {"mode": Mode(linker="py", optimizer="fast_compile")}}

@@ -33,7 +33,7 @@ def test_the_fast_path_agrees_with_nuts(model, population):
 
 def test_one_compilation_serves_every_population_on_a_grid(monkeypatch):
     first = ble.estimate(samples.area(3000), seed=1, method="nuts")
-    monkeypatch.setattr(compiled, "compile_nutpie", lambda model: pytest.fail("compiled again"))
+    monkeypatch.setattr(compiled, "compile_nutpie", lambda *_, **__: pytest.fail("compiled again"))
     other = samples.area(1e7, level=3, sex="male")
     assert_agree(ble.estimate(other, seed=1), ble.estimate(other, seed=1, method="nuts"))
     again = ble.estimate(samples.area(3000), seed=1, method="nuts", cores=1)

@@ -6,13 +6,15 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
-from scipy import stats
+from pytensor.sparse import as_sparse_variable, structured_dot
+from scipy import sparse, stats
 
 import bayes_le as ble
 from bayes_le._digests import digest
 from bayes_le._pymc import load_arviz
 from bayes_le.demography import life_table
-from bayes_le.inference import compiled, initial_points
+from bayes_le.inference import compiled, initial_points, pointwise
+from bayes_le.inference.stack import group, to_inference_data
 from bayes_le.runs import predictions
 from bayes_le.runs.double_counting import review_observations
 from tests import samples
@@ -65,7 +67,7 @@ def test_a_function_answers_a_batch_with_one_compilation(tmp_path, monkeypatch, 
     assert rows.e0.tolist() == pytest.approx([samples.true_e0(v) for v in LEVELS.values()], abs=0.6)
     assert rows.status.tolist() == ["ok", "ok"]
 
-    monkeypatch.setattr(compiled, "compile_nutpie", lambda _: 1 / 0)
+    monkeypatch.setattr(compiled, "compile_nutpie", lambda *_, **__: 1 / 0)
     batch = ble.estimate(AREAS, proportional, **kept)
     assert "Resuming: 2" in capsys.readouterr().err
     pd.testing.assert_frame_equal(batch.to_frame(), rows)
@@ -362,12 +364,30 @@ def test_a_pymc_model_is_calibrated_from_its_own_prior():
     np.testing.assert_allclose(np.add(ranks["e0"], ranks["level"]), 1)
 
 
-def test_the_checks_skip_the_life_table_and_give_the_same_likelihood():
+def test_the_checks_skip_the_life_table_and_agree_with_pymcs():
     with ble.models.LifeTable().build(AREAS["low"]) as model:
         pm.Normal("survey", model["e0"], 0.5, observed=80.0)
     draws = predictions.from_prior(model, 10, seed=1)["prior"]
     alone = predictions._likelihood_alone(model, draws)
     assert "e0" in [one.name for one in alone.free_RVs]
     cut, whole = (predictions._from_posterior(one, draws, 1) for one in (alone, model))
-    for name in ("log_likelihood", "observed_data"):
-        xr.testing.assert_allclose(cut[name], whole[name])
+    xr.testing.assert_allclose(cut["observed_data"], whole["observed_data"])
+    xr.testing.assert_allclose(pointwise.deterministics(model)(draws)["ex"], draws["ex"])
+    ours, how = pointwise.log_densities(model, draws), {"model": model, "progressbar": False}
+    for name in ("log_likelihood", "log_prior"):
+        theirs = getattr(pm.stats, f"compute_{name}")(
+            to_inference_data({"posterior": draws}), compile_kwargs={"mode": "FAST_COMPILE"}, **how
+        )
+        xr.testing.assert_allclose(ours[name], group(theirs, name))
+
+
+def test_a_graph_that_cannot_be_vectorised_is_worked_out_draw_by_draw():
+    matrix = sparse.csr_matrix([[1.0, 2.0], [0.0, 3.0]])
+    with pm.Model() as model:
+        column = pm.Normal("x", shape=(2, 1), initval=np.ones((2, 1)))
+        pm.Deterministic("y", structured_dot(as_sparse_variable(matrix), column))
+    x = np.random.default_rng(1).normal(size=(2, 3, 2, 1))
+    draws = xr.Dataset({"x": (("chain", "draw", "x_dim_0", "x_dim_1"), x)})
+    np.testing.assert_allclose(pointwise.deterministics(model)(draws)["y"], matrix.toarray() @ x)
+    log_prior = pointwise.log_densities(model, draws)["log_prior"]
+    np.testing.assert_allclose(log_prior["x"], stats.norm.logpdf(x))
