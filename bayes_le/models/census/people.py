@@ -1,9 +1,11 @@
 """The census model for people, with its learned priors."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from bayes_le.data import Population
 from bayes_le.data.remarks import Conflict, Doubt, Note, Remark
@@ -22,6 +24,7 @@ from bayes_le.models.census.program import CensusProgram
 from bayes_le.models.census.reported import Births, reported_births, reported_counts
 from bayes_le.models.census.survival import Survival
 from bayes_le.models.census.totals import Registered, drift, infant_deaths
+from bayes_le.models.components.births import TRIALS, conflicting_births
 from bayes_le.models.components.counts import AgeCounts
 from bayes_le.priors.census import CensusCoefficients
 from bayes_le.priors.gaussians import Floats
@@ -33,7 +36,8 @@ _LATEST_START = 80
 _FEW_SURVIVORS, _FEW_PEOPLE = 10, 1000
 # Standard deviations of logarithms: of births as the young imply them, and of births unknown.
 _IMPLIED_BIRTHS, _YEARLY_DRIFT, _UNKNOWN_BIRTHS = 0.04, 0.006, 3.0
-_CONFLICT, _FEW_DEATHS = 4.0, 3.0  # standard deviations
+_IMPLIED_BIRTHS_DF = 5  # of a Student t: the young are now and then far miscounted
+_MANY_DEATHS, _FEW_DEATHS = 4.0, 3.0  # standard deviations
 _INFANT_SHARE_OF_UNDER_FIVE = 0.75, 0.2
 
 
@@ -115,23 +119,23 @@ class PeopleProgram(CensusProgram, Multimodal):
                 )
             )
             return Births(implied, 0.0, error)
-        count, bias, spread = births
-        gap = np.log(count / implied) - bias
-        if abs(gap) < _CONFLICT * np.hypot(error, spread):
+        return self._checked_births(births, implied, error)
+
+    def _checked_births(self, births: Births, implied: float, sd: float) -> Births:
+        """`births`, with a wider error if they conflict with those `implied` by the young."""
+        rng = np.random.default_rng(0)
+        from_young = implied * np.exp(sd * _t_quantiles())
+        given = births.number / rng.lognormal(births.bias, births.spread, TRIALS)
+        source = "the register" if self.model.births is None else "the prior"
+        found = conflicting_births({source: given, "the count of the young": from_young})
+        if not found:
             return births
-        self.conflicts.append(
-            Conflict(
-                "births_conflict",
-                "Sources of births conflict: {count} are given for {years:g} years, but the count "
-                "of the young implies {implied}. At least one is wrong, so births were given an "
-                "error to match. Check the period's length, or state the completeness of "
-                "registration.",
-                count=number(count / np.exp(bias)),
-                years=population.years,
-                implied=number(implied),
-            )
+        advice = (
+            " Births were given an error to match. Check that they are for all {years:g} years, or "
+            "state the completeness of registration."
         )
-        return births._replace(spread=min(abs(gap), 1.0))
+        self.conflicts.append(found[0].followed_by(advice, years=self.population.years))
+        return births._replace(spread=min(abs(np.log(births.number / implied) - births.bias), 1.0))
 
     def _set_prior(self, heaped: bool) -> None:
         population, counts = self.population, self.mean_count()
@@ -253,7 +257,7 @@ class PeopleProgram(CensusProgram, Multimodal):
             self.conflicts.append(
                 Conflict.of(said).followed_by(" If some were missed, state death_registration.")
             )
-        elif surprise > _CONFLICT:
+        elif surprise > _MANY_DEATHS:
             self.warnings.append(
                 said.followed_by(" Unless there was a crisis, check the period's length.")
             )
@@ -270,6 +274,12 @@ class PeopleProgram(CensusProgram, Multimodal):
             "read in ten-year bands that overlap.",
             indices="; ".join(indices) or "as stated",
         )
+
+
+@cache
+def _t_quantiles() -> Floats:
+    """In place of random draws, whose two tails would differ by chance."""
+    return stdtrit(_IMPLIED_BIRTHS_DF, (np.arange(TRIALS) + 0.5) / TRIALS)
 
 
 def human_cohorts(

@@ -1,5 +1,8 @@
 """True births and infant deaths, from a register, a prior, the count of infants, or several."""
 
+from collections.abc import Mapping
+from itertools import combinations
+
 import numpy as np
 
 from bayes_le.data import Population
@@ -13,12 +16,12 @@ from bayes_le.models.components.counts import AgeCounts, registered
 from bayes_le.priors import Between, Unknown
 from bayes_le.priors.values import Uncertain, describe, draw, is_pymc, number
 
-# Infants alive on a count's day were not born evenly over the period, and some have moved.
-_TIMING_ERROR = 0.03
-_UNDER_FIVE_ERROR = 0.08
+# These are all judgement. First, the standard deviations of the log count of infants, or of a wider
+# group, about what births imply: they were not born evenly over the period, and some have moved.
+_TIMING_ERROR, _UNDER_FIVE_ERROR = 0.03, 0.08
 _INFANT_MORTALITY = {True: Between(0.003, 0.2, 0.95), False: Between(0.02, 0.8, 0.95)}
-_CONFLICT = 0.01  # two-sided probability below which two sources contradict each other
-_TRIALS = 4000
+_SIGNIFICANCE = 0.01  # the two-sided p-value below which two sources contradict each other
+TRIALS = 4000
 
 
 class Births:
@@ -87,24 +90,7 @@ class Births:
 
     def conflicts(self) -> list[Remark]:
         """Each pair of sources of births that cannot both be right, given their stated errors."""
-        sources = list(self._sources(np.random.default_rng(0)).items())
-        found: list[Remark] = []
-        for index, (first, one) in enumerate(sources):
-            for second, other in sources[index + 1 :]:
-                if 2 * min(np.mean(one >= other), np.mean(one <= other)) < _CONFLICT:
-                    found.append(
-                        Conflict(
-                            "births_conflict",
-                            "Sources of births conflict: {first} gives {one}, but {second} gives "
-                            "{other}. At least one is wrong, and so may this result be. Drop one "
-                            "of them, or allow it a larger error.",
-                            first=first,
-                            one=_span(one),
-                            second=second,
-                            other=_span(other),
-                        )
-                    )
-        return found
+        return conflicting_births(self._sources(np.random.default_rng(0)))
 
     @property
     def _a0_of_young(self) -> float:
@@ -116,24 +102,22 @@ class Births:
         population, measurement = self.population, self.measurement
         sources = {}
         if self.prior is not None and not isinstance(self.prior, Unknown):
-            sources["the prior"] = draw(self.prior, rng, _TRIALS)
+            sources["the prior"] = draw(self.prior, rng, TRIALS)
         if population.births is not None and not isinstance(self.prior, Unknown):
-            count = (
-                rng.gamma(self.guess, size=_TRIALS) if measurement.counting_noise else self.guess
-            )
-            sources["the register"] = count / draw(measurement.birth_registration, rng, _TRIALS)
+            count = rng.gamma(self.guess, size=TRIALS) if measurement.counting_noise else self.guess
+            sources["the register"] = count / draw(measurement.birth_registration, rng, TRIALS)
         if self.uses_young:
-            coverage = draw(measurement.coverage, rng, _TRIALS)
+            coverage = draw(measurement.coverage, rng, TRIALS)
             if self.counts.has_infants:
-                coverage = coverage * draw(measurement.infant_coverage, rng, _TRIALS)
-            alive = self.young * rng.lognormal(0, self.young_error, _TRIALS) / coverage
+                coverage = coverage * draw(measurement.infant_coverage, rng, TRIALS)
+            alive = self.young * rng.lognormal(0, self.young_error, TRIALS) / coverage
             if population.infant_deaths is None:
-                share = np.minimum(draw(_INFANT_MORTALITY[population.is_human], rng, _TRIALS), 1)
+                share = np.minimum(draw(_INFANT_MORTALITY[population.is_human], rng, TRIALS), 1)
                 alive = alive / infants_implied(1, share, self._a0_of_young)
-                deaths = np.zeros(_TRIALS)
+                deaths = np.zeros(TRIALS)
             else:
                 deaths = population.infant_deaths / draw(
-                    measurement.death_registration, rng, _TRIALS
+                    measurement.death_registration, rng, TRIALS
                 )
             lost = -infants_implied(0, deaths, self._a0_of_young)
             name = f"the count aged {population.ages.labels[0]}"
@@ -188,6 +172,27 @@ class Births:
                 )
             )
         return said
+
+
+def conflicting_births(sources: Mapping[str, Array]) -> list[Remark]:
+    """A conflict for each pair of sources that cannot both be right.
+
+    Each source is `TRIALS` draws of true births, under the errors that the model allows it.
+    """
+    return [
+        Conflict(
+            "births_conflict",
+            "Sources of births conflict: {first} gives {one}, but {second} gives {other}. At least "
+            "one is wrong, and so may this result be. Drop one of them, or allow it a larger "
+            "error.",
+            first=first,
+            one=_span(one),
+            second=second,
+            other=_span(other),
+        )
+        for (first, one), (second, other) in combinations(sources.items(), 2)
+        if 2 * min(np.mean(one >= other), np.mean(one <= other)) < _SIGNIFICANCE
+    ]
 
 
 def _span(draws: Array) -> str:

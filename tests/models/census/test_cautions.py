@@ -6,7 +6,8 @@ import pytest
 import bayes_le as ble
 from bayes_le.demography import AgeGrid
 from bayes_le.errors import InputError
-from bayes_le.models import Census
+from bayes_le.inference.program import bind
+from bayes_le.models import Census, RaoCarey
 from bayes_le.priors import Measurement
 from tests.models.census import stable
 from tests.models.census.stable import animals, fit, people, said
@@ -62,6 +63,15 @@ def test_sources_that_conflict_are_not_ok(facts, words):
     found = fit(people(**facts))
     assert found.status != "ok"
     assert said(found.warnings, words)
+
+
+@pytest.mark.parametrize("model", [Census(), RaoCarey()], ids=["census", "formula"])
+@pytest.mark.parametrize("factor", [1 / 1000, 1 / 5, 0.7, 0.95, 1, 1.05, 1.4, 5])
+def test_both_models_test_births_against_the_young(model, factor):
+    true = people()
+    given = true.replace(births=factor * true.births, infant_deaths=factor * true.infant_deaths)
+    kinds = [conflict.kind for conflict in bind(model, given).conflicts]
+    assert kinds == ([] if 0.9 < factor < 1.1 else ["births_conflict"])
 
 
 def test_deaths_known_to_be_half_registered_do_not_conflict():
