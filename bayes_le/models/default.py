@@ -1,9 +1,10 @@
-"""The default for deaths and population by age, which carries any doubt about the register.
+"""The default for deaths and population by age, which allows for an incomplete register.
 
-Where other evidence tests the register, the doubt is measured in years of life expectancy. If it is
-negligible, the life table answers as it stands. If it is small, the life table is given the range
-of completeness that reproduces the combined model's answer. If it is large, that model answers.
-Each step meets the next, so the answer does not jump as the data change.
+Where other evidence tests the register, the discrepancy between the combined model and the life
+table is measured in years of life expectancy. If it is negligible, the life table answers as it
+stands. If it is small, the life table is given the prior on completeness that reproduces the
+combined model's answer. If it is large, that model answers. Each step meets the next, so the answer
+does not jump as the data change.
 """
 
 from collections import defaultdict
@@ -23,22 +24,27 @@ from bayes_le.inference.options import Options
 from bayes_le.inference.posterior import Posterior, infer
 from bayes_le.inference.program import Program, bind
 from bayes_le.models.combined import Combined
-from bayes_le.models.combined.verdict import LARGE, NEGLIGIBLE, Expectancy, verdict
+from bayes_le.models.combined.assessment import (
+    LARGE_DISCREPANCY,
+    NEGLIGIBLE_DISCREPANCY,
+    SplitNormal,
+    assess_completeness,
+)
 from bayes_le.models.life_table import LifeTable, LifeTableProgram
 from bayes_le.priors import Skewed
 from bayes_le.priors.measurement import LARGEST_RATIO
 from bayes_le.runs.fitting import Fitting
 
-# Years of doubt. A range of completeness stands in well up to this. Beyond it, the ages at which
-# deaths are missed matter too.
-_MOST_CARRIED = 1.0
+# In years. Beyond it one prior on completeness will not do, as the ages at which deaths are missed
+# matter too. It is judgement; models/combined/score.py measures the step in the answer there.
+_MAX_LIFE_TABLE_DISCREPANCY = 1.0
 _DRAWS = 600
-_LOG_SHARES = np.linspace(-4, np.log(LARGEST_RATIO), 60)
+_LOG_GRID = np.linspace(-4, np.log(LARGEST_RATIO), 60)  # of completeness
 _IF_COMPLETE = "If you know the register to be complete, name the life-table model."
 
 
-class _Doubt(NamedTuple):
-    """Its size in years, how far it moves the median, and the life table that carries it."""
+class _Discrepancy(NamedTuple):
+    """Its root mean square in years, the median's shift, and the life table that allows for it."""
 
     years: float
     shift: float
@@ -64,36 +70,38 @@ class Default(Fitting):
         """The chosen model for this population, which says why it was chosen."""
         if not isinstance(self.model, LifeTable):
             return bind(self.model, population)
-        found = verdict(population)
+        assessment = assess_completeness(population)
         if any(map(_needs_combined, (population, *self.other_sexes))) and _from_birth(population):
             return _combined(population)
-        program = LifeTableProgram(model := _doubt(population).model, population)
+        program = LifeTableProgram(model := _discrepancy(population).model, population)
         if model != self.model:
-            program.completeness = Note.of(found.remark).followed_by(
+            program.completeness = Note.of(assessment.remark).followed_by(
                 " The life table was given a range of completeness that allows for that doubt. "
                 + _IF_COMPLETE
             )
-            program.tests_with |= found.evidence
-            if found.is_contradicted or abs(_doubt(population).shift) > LARGE:
+            program.tests_with |= assessment.evidence
+            if _needs_warning(population):
                 program.warnings.insert(0, _warning(population, "The interval allows for that"))
         return program
 
 
-def other_sexes(found: Population | Populations) -> Callable[[Population], tuple[Population, ...]]:
+def other_sexes(data: Population | Populations) -> Callable[[Population], tuple[Population, ...]]:
     """A function from one of these populations to the others of its place and period."""
     places = defaultdict(list)
-    for one in found.values() if isinstance(found, Populations) else ():
+    for one in data.values() if isinstance(data, Populations) else ():
         places[place_of(one)].append(one)
     return lambda own: tuple(one for one in places.get(place_of(own), ()) if one.sex != own.sex)
 
 
 def _combined(population: Population) -> Program:
-    program, found = bind(Combined(), population), verdict(population)
+    program, assessment = bind(Combined(), population), assess_completeness(population)
     used = "So the combined model was used, which allows for that"
-    if found.is_contradicted or abs(_doubt(population).shift) > LARGE:
+    if _needs_warning(population):
         program.warnings.insert(0, _warning(population, used))
     elif _needs_combined(population):
-        program.assumptions.insert(0, found.remark.followed_by(f" {used} doubt. {_IF_COMPLETE}"))
+        program.assumptions.insert(
+            0, assessment.remark.followed_by(f" {used} doubt. {_IF_COMPLETE}")
+        )
     else:
         program.assumptions.insert(
             0,
@@ -104,12 +112,12 @@ def _combined(population: Population) -> Program:
 
 def _warning(population: Population, done: str) -> Remark:
     """Why the answer is not the register's own, and what was `done` about it."""
-    found, shift = verdict(population), _doubt(population).shift
-    if found.is_contradicted:
-        return Doubt.of(found.remark).followed_by(f" {done}.")
+    assessment, shift = assess_completeness(population), _discrepancy(population).shift
+    if assessment.is_contradicted:
+        return Doubt.of(assessment.remark).followed_by(f" {done}.")
     fault, way = ("miss deaths", "below") if shift < 0 else ("hold too many deaths", "above")
     rest = f" {done}, and the answer is {{shift:.1f}} years {way} the register's own life table. "
-    led = Doubt.of(found.remark).led_by(f"The register may {fault}. ")
+    led = Doubt.of(assessment.remark).led_by(f"The register may {fault}. ")
     return led.followed_by(rest + _IF_COMPLETE, shift=abs(shift))
 
 
@@ -118,32 +126,42 @@ def _from_birth(population: Population) -> bool:
     return population.is_human and population.ages.bounds[0] == 0
 
 
+def _needs_warning(population: Population) -> bool:
+    return (
+        assess_completeness(population).is_contradicted
+        or abs(_discrepancy(population).shift) > LARGE_DISCREPANCY
+    )
+
+
 def _needs_combined(population: Population) -> bool:
-    return verdict(population).is_contradicted or _doubt(population).years > _MOST_CARRIED
+    return (
+        assess_completeness(population).is_contradicted
+        or _discrepancy(population).years > _MAX_LIFE_TABLE_DISCREPANCY
+    )
 
 
 @lru_cache(maxsize=64)
-def _doubt(population: Population) -> _Doubt:
-    found = verdict(population)
-    if found.expectancy is None:
-        return _Doubt(0.0, 0.0, LifeTable())
+def _discrepancy(population: Population) -> _Discrepancy:
+    assessment = assess_completeness(population)
+    if assessment.e0 is None:
+        return _Discrepancy(0.0, 0.0, LifeTable())
     program = bind(LifeTable(), population)
     # From the Laplace approximation alone, so that no seed can change the choice of model.
     try:
         points = laplace.approximate(trace_start(program)).fixed_draws(_DRAWS)
     except np.linalg.LinAlgError:
-        return _Doubt(np.inf, 0.0, LifeTable())
+        return _Discrepancy(np.inf, 0.0, LifeTable())
     values = trace_at(program, points).values
-    complete = Expectancy.of(program.derive(values)["e0"][1])
-    moved = found.doubt(complete)
-    shift, years = moved.median, moved.root_mean_square
-    carried = np.clip(years / NEGLIGIBLE - 1, 0, 1)
-    if not carried:
-        return _Doubt(years, shift, LifeTable())
-    usual = {name: np.median(values[name], axis=0) for name in ("log_mx", "grouping_error")}
-    e0 = program.derive(usual | {"log_mx": usual["log_mx"] - _LOG_SHARES[:, None]})["e0"][1]
-    gains = carried * (shift + 1.96 * np.array([-moved.below, 0, moved.above]))
-    shares = np.exp(np.interp(gains, e0 - np.interp(0, _LOG_SHARES, e0), _LOG_SHARES))
-    lower, median, upper = shares.round(3).tolist()
-    share = Skewed(lower, upper, median=median) if lower < upper else median
-    return _Doubt(years, shift, LifeTable(share))
+    complete = SplitNormal.of(program.derive(values)["e0"][1])
+    discrepancy = assessment.discrepancy(complete)
+    shift, years = discrepancy.median, discrepancy.root_mean_square
+    ramp = np.clip(years / NEGLIGIBLE_DISCREPANCY - 1, 0, 1)
+    if not ramp:
+        return _Discrepancy(years, shift, LifeTable())
+    medians = {name: np.median(values[name], axis=0) for name in ("log_mx", "grouping_error")}
+    e0 = program.derive(medians | {"log_mx": medians["log_mx"] - _LOG_GRID[:, None]})["e0"][1]
+    e0_shifts = ramp * (shift + 1.96 * np.array([-discrepancy.lower_sd, 0, discrepancy.upper_sd]))
+    quantiles = np.exp(np.interp(e0_shifts, e0 - np.interp(0, _LOG_GRID, e0), _LOG_GRID))
+    lower, median, upper = quantiles.round(3).tolist()
+    completeness = Skewed(lower, upper, median=median) if lower < upper else median
+    return _Discrepancy(years, shift, LifeTable(completeness))

@@ -25,8 +25,13 @@ from bayes_le.inference.likelihoods import (
 )
 from bayes_le.inference.program import RADIX, Derived, Graph, ModelLabels, Program, table_columns
 from bayes_le.models.base import Model
+from bayes_le.models.combined.assessment import (
+    LARGE_DISCREPANCY,
+    NEGLIGIBLE_DISCREPANCY,
+    SplitNormal,
+    assess_completeness,
+)
 from bayes_le.models.combined.screen import misscaled_surveys
-from bayes_le.models.combined.verdict import LARGE, NEGLIGIBLE, Expectancy, verdict
 from bayes_le.models.components.hazard import (
     impossible_expectancy,
     log_hazard,
@@ -211,14 +216,14 @@ class LifeTableProgram(Program):
         if self.completeness:
             self.assumptions.append(self.completeness)
         else:
-            self._review_register(Expectancy.of(posterior["e0"]), is_impossible=bool(impossible))
+            self._review_register(SplitNormal.of(posterior["e0"]), is_impossible=bool(impossible))
 
-    def _review_register(self, complete: Expectancy, *, is_impossible: bool) -> None:
+    def _review_register(self, complete: SplitNormal, *, is_impossible: bool) -> None:
         """Say what is known of a register that this table takes as complete."""
-        found = verdict(self.population)
-        moved = found.doubt(complete)
+        found = assess_completeness(self.population)
+        moved = found.discrepancy(complete)
         shift, doubt = moved.median, moved.root_mean_square
-        self.assumes_complete &= found.expectancy is None or doubt > 2 * NEGLIGIBLE
+        self.assumes_complete &= found.e0 is None or doubt > 2 * NEGLIGIBLE_DISCREPANCY
         self.conflicts += misscaled_surveys(self.population)
         self.tests_with |= found.evidence
         if found.is_contradicted:
@@ -227,7 +232,7 @@ class LifeTableProgram(Program):
                 "allows for that."
             )
             self.say(found.remark.followed_by(said, way="high" if shift < 0 else "low"))
-        elif doubt > max(LARGE, complete.spread):
+        elif doubt > max(LARGE_DISCREPANCY, complete.sd):
             said = (
                 " This life table takes it as complete, and so may be out by more than its "
                 "interval shows; the combined model allows for that doubt."

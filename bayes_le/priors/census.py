@@ -1,4 +1,4 @@
-"""Learned kinds of mortality, of migration, of miscounting and of death register."""
+"""Learned mixture priors on mortality, migration, census errors and death registration."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
-from bayes_le.priors.gaussians import Floats, Gaussians
+from bayes_le.priors.gaussians import Floats, GaussianMixture
 from bayes_le.priors.human import shipped
 
 STRUCTURE = AgeGrid(range(0, 95, 5), 95)
@@ -24,18 +24,18 @@ REGISTER = AgeGrid([0, 1, *range(5, 90, 5)])
 """The groups in which a register's errors are learned."""
 
 
-class Mortality(NamedTuple):
-    """Kinds of population.
+class MortalityPrior(NamedTuple):
+    """The joint prior on one sex's death rates and age structure.
 
     Attributes:
-        kinds: A mixture over the abridged log death rates and then the age structure.
-        is_crisis: Whether each kind is one in which adults die far more than children imply.
-        miscounts: How often each kind (rows) is enumerated with each kind of structure error.
+        mixture: Over the abridged log death rates and then the age structure.
+        is_crisis: Whether, in each component, adults die far more than child mortality implies.
+        error_weights: For each component (rows), the weights of those of `structure_errors`.
     """
 
-    kinds: Gaussians
+    mixture: GaussianMixture
     is_crisis: NDArray[np.bool_]
-    miscounts: Floats
+    error_weights: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class CensusCoefficients:
     """What `models/census/learn_census.py` learns.
 
     Attributes:
-        mortality: The kinds of population, by sex.
+        mortality: The prior on death rates and age structure, by sex.
         migration: A mixture over what mortality leaves unexplained in each cohort.
         infant_mortality: The lowest and highest share of births dying in infancy that were seen.
         structure_errors: A mixture over log(enumerated ÷ true) in the groups of `STRUCTURE`.
@@ -51,41 +51,43 @@ class CensusCoefficients:
             and then the second's less the first's.
         registers: A mixture over the log completeness of a register under age 5 and from age 5,
             and then the further log error of the registered rate in each group of `REGISTER`.
-        register_slopes: The change in each register's log odds with log under-five mortality.
+        register_slopes: The change in each component's log odds with log under-five mortality.
     """
 
-    mortality: Mapping[str, Mortality]
-    migration: Gaussians
+    mortality: Mapping[str, MortalityPrior]
+    migration: GaussianMixture
     infant_mortality: tuple[float, float]
-    structure_errors: Gaussians
-    census_errors: Gaussians
-    registers: Gaussians
+    structure_errors: GaussianMixture
+    census_errors: GaussianMixture
+    registers: GaussianMixture
     register_slopes: Floats
 
     @classmethod
     def from_dict(cls, learned: Mapping[str, Any]) -> "CensusCoefficients":
-        """From the layout of the shipped file, which supplies any kinds of error left out."""
+        """From the layout of the shipped file, which supplies any mixture of errors left out."""
         try:
             errors = {**shipped("census"), **learned}
-            structure_errors = stored_mixture(errors["structure_errors"])
-            usual = structure_errors.weights
+            structure_errors = mixture_from_json(errors["structure_errors"])
+            default_weights = structure_errors.weights
             mortality = {
-                sex: Mortality(
-                    stored_mixture(kinds),
-                    np.array([kind.get("crisis", False) for kind in kinds]),
-                    np.array([kind.get("miscounts", usual) for kind in kinds]),
+                sex: MortalityPrior(
+                    mixture_from_json(components),
+                    np.array([component.get("crisis", False) for component in components]),
+                    np.array(
+                        [component.get("miscounts", default_weights) for component in components]
+                    ),
                 )
-                for sex, kinds in learned["mortality"].items()
+                for sex, components in learned["mortality"].items()
             }
             lowest, highest = learned["infant_mortality"]
             return cls(
                 mortality,
-                migration_kinds(learned["migration"]),
+                migration_mixture(learned["migration"]),
                 (lowest, highest),
                 structure_errors,
-                stored_mixture(errors["census_errors"]),
-                stored_mixture(errors["registers"]),
-                np.array([kind["slope"] for kind in errors["registers"]]),
+                mixture_from_json(errors["census_errors"]),
+                mixture_from_json(errors["registers"]),
+                np.array([component["slope"] for component in errors["registers"]]),
             )
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError(
@@ -100,23 +102,23 @@ def shipped_coefficients() -> CensusCoefficients:
     return CensusCoefficients.from_dict(shipped("census"))
 
 
-def migration_kinds(shapes: list[Mapping[str, Any]]) -> Gaussians:
+def migration_mixture(shapes: list[Mapping[str, Any]]) -> GaussianMixture:
     """A component for each shape by age at each of its scales."""
-    sizes = [
+    components = [
         (weight, scale**2 * _covariance(shape["cholesky"]))
         for shape in shapes
         for weight, scale in zip(shape["weights"], shape["scales"], strict=True)
     ]
-    weights, covariances = (np.array(field) for field in zip(*sizes, strict=True))
-    return Gaussians.centred(weights / weights.sum(), covariances)
+    weights, covariances = (np.array(field) for field in zip(*components, strict=True))
+    return GaussianMixture.zero_mean(weights / weights.sum(), covariances)
 
 
-def stored_mixture(kinds: list[Mapping[str, Any]]) -> Gaussians:
+def mixture_from_json(components: list[Mapping[str, Any]]) -> GaussianMixture:
     """A mixture from the layout in which the learned ones are shipped."""
-    return Gaussians(
-        np.array([kind["weight"] for kind in kinds]),
-        np.array([kind["mean"] for kind in kinds]),
-        np.array([_covariance(kind["cholesky"]) for kind in kinds]),
+    return GaussianMixture(
+        np.array([component["weight"] for component in components]),
+        np.array([component["mean"] for component in components]),
+        np.array([_covariance(component["cholesky"]) for component in components]),
     )
 
 

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 Floats = NDArray[np.float64]
 
 
-class Gaussians(NamedTuple):
+class GaussianMixture(NamedTuple):
     """A mixture. The first axis of each field runs over its components."""
 
     weights: Floats
@@ -17,86 +17,86 @@ class Gaussians(NamedTuple):
     covariances: Floats
 
     @classmethod
-    def centred(cls, weights: Floats, covariances: Floats) -> "Gaussians":
+    def zero_mean(cls, weights: Floats, covariances: Floats) -> "GaussianMixture":
         """A mixture whose components differ only in covariance."""
         return cls(weights, np.zeros(covariances.shape[:2]), covariances)
 
     @classmethod
-    def joined(cls, *parts: "Gaussians") -> "Gaussians":
+    def concatenate(cls, *parts: "GaussianMixture") -> "GaussianMixture":
         """The components of all, with their weights as they are."""
         return cls(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
-    def take(self, rows: Any) -> "Gaussians":
+    def take(self, rows: Any) -> "GaussianMixture":
         """Some of the components, with their weights as they are."""
-        return Gaussians(*(field[rows] for field in self))
+        return GaussianMixture(*(field[rows] for field in self))
 
-    def marginal(self, part: slice) -> "Gaussians":
+    def marginal(self, part: slice) -> "GaussianMixture":
         """The distribution of `x[part]`."""
-        return Gaussians(self.weights, self.means[:, part], self.covariances[:, part, part])
+        return GaussianMixture(self.weights, self.means[:, part], self.covariances[:, part, part])
 
-    def weighted(self, share: float | Floats) -> "Gaussians":
+    def reweighted(self, factor: float | Floats) -> "GaussianMixture":
         """The same components, with their weights multiplied."""
-        return self._replace(weights=self.weights * share)
+        return self._replace(weights=self.weights * factor)
 
-    def plus(self, other: "Gaussians") -> "Gaussians":
+    def convolve(self, other: "GaussianMixture") -> "GaussianMixture":
         """The distribution of the sum of independent vectors from each. `self` varies fastest."""
         size = self.means.shape[-1]
-        return Gaussians(
+        return GaussianMixture(
             np.outer(other.weights, self.weights).ravel(),
             (other.means[:, None] + self.means).reshape(-1, size),
             (other.covariances[:, None] + self.covariances).reshape(-1, size, size),
         )
 
-    def mapped(self, loading: Floats) -> "Gaussians":
+    def linear_map(self, loading: Floats) -> "GaussianMixture":
         """The distribution of `loading @ x`."""
-        return Gaussians(
+        return GaussianMixture(
             self.weights, self.means @ loading.T, loading @ self.covariances @ loading.T
         )
 
-    def merged(self, groups: NDArray[np.intp] | None = None) -> "Gaussians":
+    def moment_matched(self, groups: NDArray[np.intp] | None = None) -> "GaussianMixture":
         """One Gaussian with the same moments for each labelled group; by default, for the whole."""
         groups = np.zeros(len(self.weights), dtype=np.intp) if groups is None else groups
-        labels, place = np.unique(groups, return_inverse=True)
+        labels, inverse = np.unique(groups, return_inverse=True)
         shares = (groups == labels[:, None]) * (self.weights + 1e-300)
         weights = shares.sum(axis=1)
         shares /= weights[:, None]
         means = shares @ self.means
-        apart = self.means - means[place]
-        within = shares @ self.covariances.reshape(len(apart), -1)
-        between = (apart.T * shares[:, None]) @ apart
-        return Gaussians(weights, means, within.reshape(between.shape) + between)
+        deviations = self.means - means[inverse]
+        within = shares @ self.covariances.reshape(len(deviations), -1)
+        between = (deviations.T * shares[:, None]) @ deviations
+        return GaussianMixture(weights, means, within.reshape(between.shape) + between)
 
-    def given(self, loading: Floats, value: Floats, noise: Floats) -> "Gaussians":
-        """The mixture once `loading @ x` is seen as `value`, with errors of covariance `noise`."""
-        seen = self.mapped(loading)
-        seen = seen._replace(covariances=seen.covariances + noise)
-        whiteners = inverted(np.linalg.cholesky(seen.covariances))
-        shared = whiteners @ (loading @ self.covariances)
-        white = whiteners @ (value - seen.means)[..., None]
-        log_volumes = -np.log(np.linalg.diagonal(whiteners)).sum(axis=1)
-        return Gaussians(
-            self._chances((white**2).sum(axis=1).T, log_volumes)[0],
-            self.means + (white.mT @ shared)[:, 0],
-            self.covariances - gram(shared.mT),
+    def condition(self, loading: Floats, value: Floats, noise: Floats) -> "GaussianMixture":
+        """The posterior once `loading @ x` is observed as `value`, with covariance `noise`."""
+        predictive = self.linear_map(loading)
+        predictive = predictive._replace(covariances=predictive.covariances + noise)
+        whiteners = triangular_inverse(np.linalg.cholesky(predictive.covariances))
+        cross_covariances = whiteners @ (loading @ self.covariances)
+        innovations = whiteners @ (value - predictive.means)[..., None]
+        log_root_determinants = -np.log(np.linalg.diagonal(whiteners)).sum(axis=1)
+        return GaussianMixture(
+            self._responsibilities((innovations**2).sum(axis=1).T, log_root_determinants)[0],
+            self.means + (innovations.mT @ cross_covariances)[:, 0],
+            self.covariances - gram(cross_covariances.mT),
         )
 
-    def distances(self, values: Floats) -> tuple[Floats, Floats]:
-        """Each row's squared Mahalanobis distance from each component, and their log volumes."""
+    def mahalanobis(self, values: Floats) -> tuple[Floats, Floats]:
+        """Each row's squared Mahalanobis distance from each component, and each log |Σ| / 2."""
         cholesky = np.linalg.cholesky(self.covariances)
-        white = inverted(cholesky) @ (values - self.means[:, None]).mT
-        return (white**2).sum(axis=1).T, np.log(np.linalg.diagonal(cholesky)).sum(axis=1)
+        whitened = triangular_inverse(cholesky) @ (values - self.means[:, None]).mT
+        return (whitened**2).sum(axis=1).T, np.log(np.linalg.diagonal(cholesky)).sum(axis=1)
 
     def responsibilities(self, values: Floats) -> Floats:
         """For each row of `values`, the probability that it came from each component."""
-        return self._chances(*self.distances(values))
+        return self._responsibilities(*self.mahalanobis(values))
 
-    def _chances(self, distances: Floats, log_volumes: Floats) -> Floats:
-        terms = np.log(self.weights + 1e-300) - distances / 2 - log_volumes
-        odds = np.exp(terms - terms.max(axis=1, keepdims=True))
-        return odds / odds.sum(axis=1, keepdims=True)
+    def _responsibilities(self, distances: Floats, log_root_determinants: Floats) -> Floats:
+        logp = np.log(self.weights + 1e-300) - distances / 2 - log_root_determinants
+        unnormalised = np.exp(logp - logp.max(axis=1, keepdims=True))
+        return unnormalised / unnormalised.sum(axis=1, keepdims=True)
 
 
-def inverted(lower: NDArray[np.floating]) -> Floats:
+def triangular_inverse(lower: NDArray[np.floating]) -> Floats:
     """The inverses of a stack of Cholesky factors, in a third of the time of `np.linalg.inv`."""
     inverses = np.array(lower, float, order="C")
     for matrix in inverses:
@@ -105,6 +105,6 @@ def inverted(lower: NDArray[np.floating]) -> Floats:
 
 
 def gram(rows: Floats) -> Floats:
-    """The products of each matrix's rows with one another."""
+    """The Gram matrix of each matrix's rows."""
     # NumPy takes a slower path for the product of an array with its own transpose.
     return rows @ rows.mT.copy()

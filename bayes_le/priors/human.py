@@ -20,12 +20,13 @@ ABRIDGED = AgeGrid([0, 1, *range(5, 101, 5)])
 SINGLE = AgeGrid(range(121))
 """The ages to which `graduate` spreads them."""
 
-# Half of infant deaths fall in the first month: cumulative hazard grows as this power of age.
+# These are judgement. Cumulative hazard grows as this power of age in infancy, which puts about
+# half of infant deaths in the first month.
 INFANT_POWER = 0.25
 # What five-year groups cannot say about a finer grid, as a standard deviation of the log rate.
-_UNRESOLVED = 0.02
-_UNRESOLVED_IN_INFANCY = 0.5
-_SCHEDULES = 1000
+_UNRESOLVED_SD = 0.02
+_UNRESOLVED_INFANT_SD = 0.5
+_SAMPLE_SIZE = 1000
 
 
 @cache
@@ -46,11 +47,11 @@ def log_rate_prior(ages: AgeGrid, sex: str = "total") -> tuple[Floats, Floats]:
     learned = shipped("human")[sex]
     components = np.array(learned["components"])
     # Regrouping is not linear, so moments are taken over a fixed, exactly standardised sample.
-    scores = standard_sample(_SCHEDULES, len(components))
+    scores = standard_sample(_SAMPLE_SIZE, len(components))
     single = graduate(np.exp(learned["mean"] + scores @ components), sex)
     log_rates = np.log(regroup(single, ages, sex))
     within_infancy = (ages.lower < 1) & (ages.widths < 1)
-    unresolved = np.where(within_infancy, _UNRESOLVED_IN_INFANCY, _UNRESOLVED)
+    unresolved = np.where(within_infancy, _UNRESOLVED_INFANT_SD, _UNRESOLVED_SD)
     mean = log_rates.mean(axis=0)
     covariance = np.cov(log_rates, rowvar=False) + np.diag(unresolved**2)
     mean.flags.writeable = covariance.flags.writeable = False

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from bayes_le.errors import InputError
 from bayes_le.priors.values import Between, Uncertain, check_positive
 
-# Above this a ratio of counted to true is far likelier to be a percentage.
+# By judgement, above this a ratio of counted to true is far likelier to be a percentage.
 LARGEST_RATIO = 2.0
 
 

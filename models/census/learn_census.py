@@ -7,8 +7,8 @@ from scipy.special import softmax
 from bayes_le.models.census import cells
 from bayes_le.models.census.cohorts import Cohorts
 from bayes_le.models.census.survival import Survival
-from bayes_le.priors.census import STRUCTURE, migration_kinds
-from bayes_le.priors.gaussians import Gaussians
+from bayes_le.priors.census import STRUCTURE, migration_mixture
+from bayes_le.priors.gaussians import GaussianMixture
 from bayes_le.priors.human import ABRIDGED
 from models.census import learn_errors, reported
 from models.census.learn_human import write
@@ -49,7 +49,7 @@ def learn(windows, residuals, pairs, registers):
         "mortality": mortality,
         "migration": migration,
         "structure_errors": listed(structure_errors),
-        "census_errors": listed(learn_errors.census_errors(pairs, migration_kinds(migration))),
+        "census_errors": listed(learn_errors.census_errors(pairs, migration_mixture(migration))),
         "registers": listed(registered, slope=slopes),
     }
 
@@ -86,7 +86,7 @@ def learn_mortality(windows, width=0.25, pooled=50):
         + 0.1**2 * np.outer(adults, adults)
         + (0.5**2 * broad + flat[:, :, None] * flat[:, None]) / nations[:, None, None]
     )
-    return Gaussians(sizes / len(points), means, covariances)
+    return GaussianMixture(sizes / len(points), means, covariances)
 
 
 def _miscounts(kinds, pairs, miscounted):
@@ -120,11 +120,13 @@ def cohort_residuals(windows):
     bounds = np.arange(0, 91, YEARS, dtype=float)
     residuals = []
     for row, sex in enumerate(windows.about.sex):
-        counts = [cells.spread_people(c[row], AGES) for c in (windows.start, windows.end)]
-        survival = Survival.of_people(windows.rates[row], sex)
-        steps = survival.steps(windows.rates[row])
-        cohorts = Cohorts(cells.YEARS, counts, windows.births[row], YEARS, bounds, survival, steps)
-        residuals.append(cohorts.log_ratios - np.log(cohorts.expected))
+        counts = [cells.graduate_people(c[row], AGES) for c in (windows.start, windows.end)]
+        survival = Survival.for_people(windows.rates[row], sex)
+        hazards = survival.interval_hazards(windows.rates[row])
+        cohorts = Cohorts(
+            cells.YEARS, counts, windows.births[row], YEARS, bounds, survival, hazards
+        )
+        residuals.append(cohorts.log_ratios - np.log(cohorts.survival_ratios))
     return np.array(residuals)
 
 
@@ -143,12 +145,16 @@ def learn_migration(residuals, pooled=20, rounds=25):
     for _ in range(rounds):
         covariances = variances * shapes[:, None] + noise
         precisions = np.linalg.inv(covariances)
-        pulls = residuals @ precisions
-        heights = np.log(weights) - 0.5 * np.linalg.slogdet(covariances)[1]
-        shares = softmax(heights[..., None] - 0.5 * (pulls * residuals).sum(axis=-1), axis=(0, 1))
-        sizes = shares.sum(axis=-1)
+        scores = residuals @ precisions
+        logp = np.log(weights) - 0.5 * np.linalg.slogdet(covariances)[1]
+        responsibilities = softmax(
+            logp[..., None] - 0.5 * (scores * residuals).sum(axis=-1), axis=(0, 1)
+        )
+        sizes = responsibilities.sum(axis=-1)
         weights = (sizes + 0.5) / count
-        excess = (pulls * shares[..., None]).mT @ pulls - sizes[..., None, None] * precisions
+        excess = (scores * responsibilities[..., None]).mT @ scores - sizes[
+            ..., None, None
+        ] * precisions
         members = sizes.sum(axis=1)[:, None, None]
         shapes = shapes + shapes @ (variances * excess).sum(axis=1) @ shapes / members
         typical = np.linalg.inv(np.linalg.inv(shapes + 0.1 * noise).mean(axis=0))

@@ -9,15 +9,15 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from bayes_le.models.census.cells import FIVE_YEARS, YEARS, overlap, spread_people
-from bayes_le.models.census.migration import by_size, human_migration
-from bayes_le.models.census.miscounting import census_loading
+from bayes_le.models.census.cells import FIVE_YEARS, YEARS, graduate_people, overlap
+from bayes_le.models.census.census_errors import census_loading
+from bayes_le.models.census.migration import human_migration, merge_by_magnitude
 from bayes_le.models.census.people import human_cohorts
+from bayes_le.models.census.residuals import noise_covariance
 from bayes_le.models.census.survival import Survival
-from bayes_le.models.census.unexplained import own_errors
-from bayes_le.models.combined.register import CHILDHOOD, Register, register_odds
+from bayes_le.models.combined.register import CHILDHOOD, Register, register_weights
 from bayes_le.priors.census import REGISTER, STRUCTURE
-from bayes_le.priors.gaussians import Gaussians
+from bayes_le.priors.gaussians import GaussianMixture
 
 # Where EM begins: each kind's typical log error and, for a register, its log completeness.
 STRUCTURE_ERRORS = 0.015, 0.04, 0.08, 0.12
@@ -44,27 +44,27 @@ def deconvolved(kinds, cases, pooled, rounds):
         noises[row, :, own, own], odds[row] = noise.covariances, np.log(noise.weights)
     start, across = kinds.covariances, loadings.mT.copy()
     for _ in range(rounds):
-        seen = loadings @ kinds.covariances[:, None] @ across
-        covariances = seen[:, :, None] + noises
+        projected = loadings @ kinds.covariances[:, None] @ across
+        covariances = projected[:, :, None] + noises
         precisions = np.linalg.inv(covariances)
-        apart = (values - np.einsum("nij,kj->kni", loadings, kinds.means))[:, :, None, :, None]
-        pulls = precisions @ apart
-        heights = -0.5 * (np.linalg.slogdet(covariances)[1] + (pulls * apart).sum(axis=(-2, -1)))
-        shares = softmax(heights + odds + np.log(kinds.weights)[:, None, None], axis=(0, 2))
-        members = shares.sum(axis=(1, 2))[:, None, None] + 1e-9
-        weighted = shares[..., None, None]
-        pull = (across @ (weighted * pulls).sum(axis=2)).sum(axis=1)
-        excess = (across @ (weighted * (pulls @ pulls.mT - precisions)).sum(axis=2) @ loadings).sum(
-            axis=1
-        )
-        moved = kinds.covariances @ pull / members
+        residuals = (values - np.einsum("nij,kj->kni", loadings, kinds.means))[:, :, None, :, None]
+        scores = precisions @ residuals
+        logp = -0.5 * (np.linalg.slogdet(covariances)[1] + (scores * residuals).sum(axis=(-2, -1)))
+        responsibilities = softmax(logp + odds + np.log(kinds.weights)[:, None, None], axis=(0, 2))
+        members = responsibilities.sum(axis=(1, 2))[:, None, None] + 1e-9
+        weighted = responsibilities[..., None, None]
+        score = (across @ (weighted * scores).sum(axis=2)).sum(axis=1)
+        excess = (
+            across @ (weighted * (scores @ scores.mT - precisions)).sum(axis=2) @ loadings
+        ).sum(axis=1)
+        moved = kinds.covariances @ score / members
         fitted = kinds.covariances + kinds.covariances @ excess @ kinds.covariances / members
         fitted -= moved @ moved.mT
         scale = np.median(np.linalg.diagonal(fitted) / np.linalg.diagonal(start), axis=1)
         fitted = (members * fitted + pooled * scale[:, None, None] * start) / (members + pooled)
         weights = (members.ravel() + 1) / (members + 1).sum()
-        kinds = Gaussians(weights, kinds.means + moved[..., 0], (fitted + fitted.mT) / 2)
-    return kinds, shares.sum(axis=2).T
+        kinds = GaussianMixture(weights, kinds.means + moved[..., 0], (fitted + fitted.mT) / 2)
+    return kinds, responsibilities.sum(axis=2).T
 
 
 def _by_age(ages, young, old):
@@ -76,13 +76,13 @@ def _by_age(ages, young, old):
 
 def _started(scales, shape):
     scales = np.array(scales)
-    return Gaussians.centred(
+    return GaussianMixture.zero_mean(
         np.full(len(scales), 1 / len(scales)), scales[:, None, None] ** 2 * shape
     )
 
 
 def _normal(covariance):
-    return Gaussians.centred(np.ones(1), covariance[None])
+    return GaussianMixture.zero_mean(np.ones(1), covariance[None])
 
 
 def structure_errors(pairs):
@@ -105,16 +105,17 @@ def census_errors(pairs, migration):
     for row, population in enumerate(pairs.populations):
         ages, years, rates = population.ages, population.years, pairs.rates[row]
         counts = [
-            spread_people(c, ages) for c in (population.population_start, population.population_end)
+            graduate_people(c, ages)
+            for c in (population.population_start, population.population_end)
         ]
-        survival = Survival.of_people(rates, population.sex)
+        survival = Survival.for_people(rates, population.sex)
         cohorts = human_cohorts(
             ages, counts, pairs.about.births[row], years, survival, np.log(rates)
         )
-        gains = by_size(human_migration(migration, cohorts, years))
-        noise = gains.plus(_normal(own_errors(cohorts, counting_noise=True)))
+        gains = merge_by_magnitude(human_migration(migration, cohorts, years))
+        noise = gains.convolve(_normal(noise_covariance(cohorts, counting_noise=True)))
         cases.append(
-            (cohorts.log_ratios - np.log(cohorts.expected), census_loading(cohorts), noise)
+            (cohorts.log_ratios - np.log(cohorts.survival_ratios), census_loading(cohorts), noise)
         )
     shape = _by_age(STRUCTURE.lower, 0.3, 4)
     start = _started(CENSUS_ERRORS, block_diag(shape + 0.5, 0.5 * shape + 0.5))
@@ -127,12 +128,12 @@ def registers(registered):
     for row, population in enumerate(registered.populations):
         rates, truth = registered.rates[row], registered.about.iloc[row]
         register = Register(
-            population, spread_people(population.mean_population, population.ages), np.log(rates)
+            population, graduate_people(population.mean_population, population.ages), np.log(rates)
         )
         young = register.first_ages < CHILDHOOD
         deaths = np.array([register.deaths @ young, register.deaths @ ~young]) + 0.5
         known = np.array([truth.child_completeness, truth.completeness])
-        errors = register.log_rates - np.log(rates @ register.shares)
+        errors = register.log_rates - np.log(rates @ register.rate_weights)
         # The chance in a band's deaths is the same chance as in its groups'.
         bands = np.array([young, ~young]) * register.deaths / deaths[:, None]
         both = np.vstack([bands, np.eye(len(young))])
@@ -154,7 +155,7 @@ def registers(registered):
 
     def misfit(terms):
         intercepts, slopes = terms.reshape(2, -1)
-        odds = register_odds(kinds._replace(weights=np.exp(intercepts)), slopes, under_five)
+        odds = register_weights(kinds._replace(weights=np.exp(intercepts)), slopes, under_five)
         return (
             0.5 * slopes @ slopes
             + 0.005 * intercepts @ intercepts

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.interpolate import make_lsq_spline
 
 from bayes_le.demography import AgeGrid, life_table, rao_carey_e0, variable_r_e0
-from bayes_le.models.census.cells import YEARS, overlap, spread_people
+from bayes_le.models.census.cells import YEARS, graduate_people, overlap
 from models.census.panels import AGES, data_folder
 
 _LOG_QUADRATIC_AGES = AgeGrid([0, 1, *range(5, 111, 5)])
@@ -80,7 +80,7 @@ def boosted(training, known, populations, about, **settings):
 
 def _features(population):
     def single(counts):
-        return spread_people(counts, population.ages).counts
+        return graduate_people(counts, population.ages).counts
 
     counts = overlap(YEARS, np.r_[0:85:5, YEARS.end]) @ single(population.mean_population)
     roughness = np.abs(np.diff(np.log(counts[5:15]), 2)).mean()

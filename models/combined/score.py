@@ -12,8 +12,8 @@ import pandas as pd
 import bayes_le as ble
 from bayes_le.demography import AgeGrid, life_table
 from bayes_le.demography.completeness import ggb, ggb_seg, seg
-from bayes_le.models.combined.verdict import verdict
-from bayes_le.models.default import _MOST_CARRIED, _doubt
+from bayes_le.models.combined.assessment import assess_completeness
+from bayes_le.models.default import _MAX_LIFE_TABLE_DISCREPANCY, _discrepancy
 from bayes_le.priors import Between, Measurement
 from bayes_le.priors.human import ABRIDGED
 from models.census import cases, reported
@@ -142,8 +142,14 @@ def show_switch(panels, models, workers):
         for fold, model in models.items():
             with without_fold(panels, fold, model.coefficients):
                 for one in (populations[row] for row in np.flatnonzero(about.fold == fold)):
-                    if abs((doubt := _doubt(one)).years / _MOST_CARRIED - 1) < 0.2:
-                        below, above = (_limits(one, k) for k in (doubt.model, "combined"))
+                    if (
+                        abs(
+                            (discrepancy := _discrepancy(one)).years / _MAX_LIFE_TABLE_DISCREPANCY
+                            - 1
+                        )
+                        < 0.2
+                    ):
+                        below, above = (_limits(one, k) for k in (discrepancy.model, "combined"))
                         gaps.append(np.abs(above - below))
     gaps = pd.DataFrame(gaps, columns=["lower", "median", "upper"])
     show(f"The step at the switch, in {len(gaps)} cases near it", gaps.agg(["median", "max"]))
@@ -168,7 +174,7 @@ def show_alarms(panels, models, workers):
         cases, found = list(zip(populations, folds, strict=True)), []
         for fold, model in models.items():
             with without_fold(panels, fold, model.coefficients):
-                found += [verdict(one) for one, own in cases if own == fold]
+                found += [assess_completeness(one) for one, own in cases if own == fold]
         doubted = np.mean([one.is_contradicted or one.is_suspect for one in found])
         return {"cases": len(found), "doubted, %": 100 * doubted}
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import softmax
 
 from bayes_le.demography import life_table
-from bayes_le.priors.gaussians import Gaussians
+from bayes_le.priors.gaussians import GaussianMixture
 from bayes_le.priors.human import ABRIDGED
 from models.census.learn_census import listed
 from models.census.learn_human import write
@@ -38,7 +38,9 @@ def _kinds(windows, sex, width=0.3, pooled=20, hmd=3):
     apart = points - means[:, None]
     scatter = (apart * shares[..., None]).mT @ apart
     covariances = scatter + pooled * scatter.sum(axis=0) / sizes.sum()
-    return Gaussians(sizes / sizes.sum(), means, covariances / (sizes + pooled)[:, None, None])
+    return GaussianMixture(
+        sizes / sizes.sum(), means, covariances / (sizes + pooled)[:, None, None]
+    )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Counts in any age groups, spread over cells fine enough to follow cohorts through."""
+"""Graduation: counts in any age groups, split into cells fine enough to follow cohorts through."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,13 +12,14 @@ from bayes_le.priors.gaussians import Floats
 YEARS = AgeGrid(range(106), 106)
 """The cells for people. The few who are older are put in the last."""
 
-# The least count in a group and, for people, in a year of age: an empty one has no logarithm.
-_EMPTY, _EMPTY_YEAR = 0.5, 0.05
-_PARTS = 4
+# These are judgement. A group's count, and for people a year of age's, has a floor, since an empty
+# one has no logarithm.
+_MIN_COUNT, _MIN_YEARLY_COUNT = 0.5, 0.05
+_CELLS_PER_GROUP = 4  # for other species
 
 
-class Spread(NamedTuple):
-    """The count in each cell, and the covariance of the log errors that spreading it made."""
+class GraduatedCounts(NamedTuple):
+    """The count in each cell, and the covariance of the log errors that graduation adds."""
 
     counts: Floats
     covariance: Floats
@@ -30,30 +31,36 @@ def overlap(cells: AgeGrid, bounds: Floats) -> Floats:
 
 
 FIVE_YEARS = overlap(YEARS, np.array([*STRUCTURE.lower, YEARS.end]))
-"""The group (rows) whose error of counting each of the cells for people (columns) shares."""
+"""The five-year group (rows) whose coverage error each cell for people (columns) shares."""
 
 
-def middles(cells: AgeGrid) -> Floats:
+def midpoints(cells: AgeGrid) -> Floats:
     """The middle age of each cell."""
     return cells.lower + cells.widths / 2
 
 
-def spread_people(counts: Floats, ages: AgeGrid) -> Spread:
+def graduate_people(counts: Floats, ages: AgeGrid) -> GraduatedCounts:
     """Counts by single years of age, smooth within each group and adding up to it.
 
     Ages that no group covers are extrapolated, with errors to match.
     """
-    joining, member, typical, kriging, covariance = _kriging(ages)
-    counts = np.maximum(counts @ joining, np.minimum(_EMPTY_YEAR * member.sum(axis=1), _EMPTY))
-    target = departure = np.log(counts / (member @ typical))
+    summing, membership, standard, weights, covariance = _kriging(ages)
+    counts = np.maximum(
+        counts @ summing, np.minimum(_MIN_YEARLY_COUNT * membership.sum(axis=1), _MIN_COUNT)
+    )
+    target = log_ratios = np.log(counts / (membership @ standard))
     for _ in range(2):
-        departure = (
-            departure
+        log_ratios = (
+            log_ratios
             + target
-            - np.log(member @ (typical * np.exp(kriging @ departure)) / (member @ typical))
+            - np.log(
+                membership @ (standard * np.exp(weights @ log_ratios)) / (membership @ standard)
+            )
         )
-    single = typical * np.exp(kriging @ departure)
-    return Spread(single * np.exp(np.log(counts / (member @ single)) @ member), covariance)
+    single = standard * np.exp(weights @ log_ratios)
+    return GraduatedCounts(
+        single * np.exp(np.log(counts / (membership @ single)) @ membership), covariance
+    )
 
 
 def whole_years(ages: AgeGrid) -> AgeGrid:
@@ -64,26 +71,35 @@ def whole_years(ages: AgeGrid) -> AgeGrid:
 
 @lru_cache(maxsize=64)
 def _kriging(ages: AgeGrid) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """A Gaussian process for log counts about a typical life table, seen only through groups."""
+    """A Gaussian process for log counts about a standard life table, observed only in groups.
+
+    The standard and the kernel are judgement.
+    """
     groups = whole_years(ages)
-    member = overlap(YEARS, np.array(groups.bounds))
-    age = middles(YEARS)
+    membership = overlap(YEARS, np.array(groups.bounds))
+    age = midpoints(YEARS)
     # Siler's curve with a life expectancy near 67. It is not learned, so it can flatter no score.
     rates = 0.07 * np.exp(-1.3 * age) + 0.001 + 7e-5 * np.exp(0.088 * age)
-    typical = life_table(rates, YEARS).Lx
-    apart = np.abs(age[:, None] - age)
+    standard = life_table(rates, YEARS).Lx
+    lag = np.abs(age[:, None] - age)
     # Mortality bends the curve most among the old; booms and busts ripple through every age.
-    bend = 0.25 + 2.5 * np.clip((age - 55) / 50, 0, 1) ** 2
-    process = (
+    amplitude = 0.25 + 2.5 * np.clip((age - 55) / 50, 0, 1) ** 2
+    kernel = (
         20.0**2
         + 0.02**2 * np.outer(age, age)
-        + np.outer(bend, bend) * (1 + apart / 25) * np.exp(-apart / 25)
-        + 0.07**2 * np.exp(-apart / 6)
+        + np.outer(amplitude, amplitude) * (1 + lag / 25) * np.exp(-lag / 25)
+        + 0.07**2 * np.exp(-lag / 6)
     )
-    seen = member * typical / (member @ typical)[:, None]
-    kriging = np.linalg.solve(seen @ process @ seen.T, seen @ process).T
-    covariance = process - kriging @ seen @ process
-    return ages.summing_matrix(groups), member, typical, kriging, (covariance + covariance.T) / 2
+    loading = membership * standard / (membership @ standard)[:, None]
+    weights = np.linalg.solve(loading @ kernel @ loading.T, loading @ kernel).T
+    covariance = kernel - weights @ loading @ kernel
+    return (
+        ages.summing_matrix(groups),
+        membership,
+        standard,
+        weights,
+        (covariance + covariance.T) / 2,
+    )
 
 
 def cells_of(ages: AgeGrid) -> AgeGrid:
@@ -91,19 +107,28 @@ def cells_of(ages: AgeGrid) -> AgeGrid:
     edges = np.array(ages.bounds)
     if ages.is_open:
         edges[-1] = edges[-2] + max((edges[-2] - edges[0]) / 3, 2 * ages.widths[-2])
-    fine = np.interp(np.arange(len(ages) * _PARTS + 1) / _PARTS, np.arange(len(edges)), edges)
+    fine = np.interp(
+        np.arange(len(ages) * _CELLS_PER_GROUP + 1) / _CELLS_PER_GROUP, np.arange(len(edges)), edges
+    )
     return AgeGrid(fine[:-1], fine[-1])
 
 
-def spread_others(counts: Floats, ages: AgeGrid) -> Spread:
+def graduate_others(counts: Floats, ages: AgeGrid) -> GraduatedCounts:
     """Counts over `cells_of(ages)`, falling or rising within each group as its neighbours do."""
     cells = cells_of(ages)
-    counts = np.maximum(counts, _EMPTY)
-    age, widths = middles(cells).reshape(-1, _PARTS), cells.widths[::_PARTS] * _PARTS
+    counts = np.maximum(counts, _MIN_COUNT)
+    age, widths = (
+        midpoints(cells).reshape(-1, _CELLS_PER_GROUP),
+        cells.widths[::_CELLS_PER_GROUP] * _CELLS_PER_GROUP,
+    )
     slopes = np.gradient(np.log(counts / widths), age.mean(axis=1))
     offsets = age - age.mean(axis=1, keepdims=True)
     shares = np.exp(np.clip(slopes[:, None] * offsets, -3, 3))
     shares /= shares.sum(axis=1, keepdims=True)
-    # Each group's slope is known to about a quarter across its width.
-    tilts = np.repeat(np.eye(len(ages)), _PARTS, axis=1) * (offsets / widths[:, None]).ravel()
-    return Spread((counts[:, None] * shares).ravel(), 0.25**2 * tilts.T @ tilts)
+    # By judgement, each group's slope is known to about a quarter across its width.
+    slope_loading = (
+        np.repeat(np.eye(len(ages)), _CELLS_PER_GROUP, axis=1) * (offsets / widths[:, None]).ravel()
+    )
+    return GraduatedCounts(
+        (counts[:, None] * shares).ravel(), 0.25**2 * slope_loading.T @ slope_loading
+    )

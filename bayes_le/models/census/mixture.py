@@ -1,4 +1,4 @@
-"""Mixtures as priors and likelihoods. Which component a value came from is summed out."""
+"""Mixtures as priors and likelihoods, with the component marginalised out."""
 
 from collections.abc import Sequence
 from functools import cache, reduce
@@ -10,55 +10,59 @@ from bayes_le.demography.backend import Array
 from bayes_le.inference.distributions import LOG_ROOT_TWO_PI, Curvature, Distribution, MvStudentT
 from bayes_le.inference.program import Graph
 from bayes_le.inference.proposal import log_total
-from bayes_le.priors.gaussians import Floats, Gaussians, gram, inverted
+from bayes_le.priors.gaussians import Floats, GaussianMixture, gram, triangular_inverse
 
-_BLOCK = 1024  # residuals whose products stay in the processor's cache
+_BLOCK = 1024  # residuals at a time: by judgement, few enough for the processor's cache
 
-_pairs = cache(np.triu_indices)
+_upper_triangle = cache(np.triu_indices)
 
 
-class Errors:
-    """A mixture of errors, factorised once so that thousands of residuals cost one product."""
+class FactorisedMixture:
+    """A Gaussian mixture, factorised once so that thousands of residuals cost one product."""
 
-    def __init__(self, mixture: Gaussians) -> None:
+    def __init__(self, mixture: GaussianMixture) -> None:
         self.weights = (mixture.weights + 1e-200) / mixture.weights.sum()
         self.means = mixture.means
         self.choleskys = np.linalg.cholesky(mixture.covariances)
-        self.whiteners = inverted(self.choleskys)
+        self.whiteners = triangular_inverse(self.choleskys)
         size = self.means.shape[1]
-        log_volumes = np.log(np.linalg.diagonal(self.choleskys)).sum(axis=1)
-        self.log_heights = np.log(self.weights) - log_volumes - size * LOG_ROOT_TWO_PI
-        self.white_means = (self.whiteners @ self.means[..., None])[..., 0]
+        log_root_determinants = np.log(np.linalg.diagonal(self.choleskys)).sum(axis=1)
+        self.log_normalisers = np.log(self.weights) - log_root_determinants - size * LOG_ROOT_TWO_PI
+        self.whitened_means = (self.whiteners @ self.means[..., None])[..., 0]
         self._precisions = gram(self.whiteners.mT)
-        # The slopes of each component's log density in the products of pairs of residuals.
-        rows, columns = _pairs(size)
-        self._slopes = self._precisions[:, rows, columns] * np.where(rows == columns, -0.5, -1)
+        # Each component's logp is linear in the products of pairs of residuals.
+        rows, columns = _upper_triangle(size)
+        self._quadratic_term = self._precisions[:, rows, columns] * np.where(
+            rows == columns, -0.5, -1
+        )
 
-    def log_terms(self, residuals: Floats) -> Floats:
+    def component_logp(self, residuals: Floats) -> Floats:
         """Each component's weighted log density, along the first axis, for rows of residuals."""
-        white = (self.whiteners @ residuals.T) - self.white_means[..., None]
-        return self.log_heights[:, None] - 0.5 * np.einsum("kij,kij->kj", white, white)
+        whitened = (self.whiteners @ residuals.T) - self.whitened_means[..., None]
+        return self.log_normalisers[:, None] - 0.5 * np.einsum("kij,kij->kj", whitened, whitened)
 
     def log_density(self, residuals: Floats, precision: str = "f8") -> Floats:
         """For rows of residuals."""
         # About a central residual the terms are small, so that even single precision holds them.
-        some = np.sort(residuals[:: len(residuals) // 32 + 1], axis=0)
-        centre = np.where(np.isfinite(some[len(some) // 2]), some[len(some) // 2], 0)
-        heights = self.log_terms(centre[None])
-        pull = (self._precisions @ (self.means - centre)[..., None])[..., 0]
-        slopes = np.hstack([self._slopes, pull, heights - heights.max()], dtype=precision)
-        apart = np.array((residuals - centre).T, precision, order="C")
-        found = np.empty(len(residuals))
-        products = np.ones((slopes.shape[1], min(len(residuals), _BLOCK)), precision)
+        subsample = np.sort(residuals[:: len(residuals) // 32 + 1], axis=0)
+        median = subsample[len(subsample) // 2]
+        centre = np.where(np.isfinite(median), median, 0)
+        centre_logp = self.component_logp(centre[None])
+        linear_term = (self._precisions @ (self.means - centre)[..., None])[..., 0]
+        constant = centre_logp - centre_logp.max()
+        coefficients = np.hstack([self._quadratic_term, linear_term, constant], dtype=precision)
+        deviations = np.array((residuals - centre).T, precision, order="C")
+        logp = np.empty(len(residuals))
+        features = np.ones((coefficients.shape[1], min(len(residuals), _BLOCK)), precision)
         for first in range(0, len(residuals), _BLOCK):
-            block, used = apart[:, first : first + _BLOCK], 0
-            own = products[:, : block.shape[1]]
+            block, used = deviations[:, first : first + _BLOCK], 0
+            block_features = features[:, : block.shape[1]]
             for index, row in enumerate(block):
                 start, used = used, used + len(block) - index
-                np.multiply(row, block[index:], out=own[start:used])
-            own[used:-1] = block
-            found[first : first + _BLOCK] = log_total(slopes @ own)
-        return found + heights.max()
+                np.multiply(row, block[index:], out=block_features[start:used])
+            block_features[used:-1] = block
+            logp[first : first + _BLOCK] = log_total(coefficients @ block_features)
+        return logp + centre_logp.max()
 
     def draw(
         self, rng: np.random.Generator, batch: tuple[int, ...], known: Floats | None = None
@@ -67,15 +71,15 @@ class Errors:
         known = np.zeros(0) if known is None else known
         first, size = known.shape[-1], self.means.shape[1]
         known = np.broadcast_to(known, (*batch, first))
-        # The whiteners are triangular, so their corner whitens what is known.
-        white = (self.whiteners[:, :first, :first] @ known[..., None, :, None])[..., 0]
-        white = white - self.white_means[:, :first]
-        log_odds = np.log(self.weights) - 0.5 * (white**2).sum(axis=-1)
-        log_odds -= np.log(np.linalg.diagonal(self.choleskys)[:, :first]).sum(axis=1)
-        chosen = np.argmax(log_odds + rng.gumbel(size=log_odds.shape), axis=-1)
-        white = np.take_along_axis(white, chosen[..., None, None], axis=-2)[..., 0, :]
-        white = np.concatenate([white, rng.standard_normal((*batch, size - first))], axis=-1)
-        drawn = self.means[chosen] + (self.choleskys[chosen] @ white[..., None])[..., 0]
+        # The whiteners are triangular, so their leading block whitens what is known.
+        whitened = (self.whiteners[:, :first, :first] @ known[..., None, :, None])[..., 0]
+        whitened = whitened - self.whitened_means[:, :first]
+        logp = np.log(self.weights) - 0.5 * (whitened**2).sum(axis=-1)
+        logp -= np.log(np.linalg.diagonal(self.choleskys)[:, :first]).sum(axis=1)
+        chosen = np.argmax(logp + rng.gumbel(size=logp.shape), axis=-1)
+        whitened = np.take_along_axis(whitened, chosen[..., None, None], axis=-2)[..., 0, :]
+        whitened = np.concatenate([whitened, rng.standard_normal((*batch, size - first))], axis=-1)
+        drawn = self.means[chosen] + (self.choleskys[chosen] @ whitened[..., None])[..., 0]
         return drawn[..., first:]
 
 
@@ -87,36 +91,43 @@ class MvNormalMixture(Distribution):
     """
 
     def __init__(
-        self, graph: Graph, name: str, mean: Array, errors: Errors, given: "Given | None" = None
+        self,
+        graph: Graph,
+        name: str,
+        mean: Array,
+        errors: FactorisedMixture,
+        given: "Conditioning | None" = None,
     ) -> None:
-        self.mean, self.errors, self.given_part = mean, errors, given
+        self.mean, self.errors, self.conditioning = mean, errors, given
         self.data = [
             graph.data(f"{name}_error_{field}", getattr(errors, field))
-            for field in ("whiteners", "white_means", "log_heights")
+            for field in ("whiteners", "whitened_means", "log_normalisers")
         ]
 
     def residuals(self, value: Array) -> Array:
         """The vector whose distribution is `errors`."""
-        if self.given_part is None:
+        if self.conditioning is None:
             return value - self.mean
-        return np.concatenate([self.given_part.value, value - self.mean], axis=-1)
+        return np.concatenate([self.conditioning.value, value - self.mean], axis=-1)
 
     def to_pymc(self, name: str, **options: Any) -> Array:
         """`pm.Mixture` of `pm.MvNormal` has this density, but factorises anew at every step."""
         import pymc as pm
 
-        def height(residual: Array, whiteners: Array, means: Array, heights: Array) -> Array:
-            white = (whiteners * residual[..., None, None, :]).sum(axis=-1) - means
-            terms = heights - 0.5 * (white**2).sum(axis=-1)
+        def mixture_logp(
+            residual: Array, whiteners: Array, means: Array, constants: Array
+        ) -> Array:
+            whitened = (whiteners * residual[..., None, None, :]).sum(axis=-1) - means
+            terms = constants - 0.5 * (whitened**2).sum(axis=-1)
             return pm.math.logsumexp(terms, axis=-1, keepdims=False)
 
         def logp(value: Array, mean: Array, *data: Array) -> Array:
             if len(data) == 3:
-                return height(value - mean, *data)
-            both = pm.math.concatenate([data[3], value - mean], axis=-1)
-            return height(both, *data[:3]) - height(*data[3:])
+                return mixture_logp(value - mean, *data)
+            joint = pm.math.concatenate([data[3], value - mean], axis=-1)
+            return mixture_logp(joint, *data[:3]) - mixture_logp(*data[3:])
 
-        errors, given = self.errors, self.given_part
+        errors, given = self.errors, self.conditioning
 
         def random(mean: Array, *data: Array, rng: np.random.Generator, size: Any = None) -> Array:
             batch = mean.shape[:-1] if size is None else tuple(size)
@@ -143,23 +154,23 @@ class MvNormalMixture(Distribution):
 
     def log_density(self, value: Array, precision: str = "f8") -> Array:
         residuals = self.residuals(value)
-        heights = self.errors.log_density(residuals.reshape(-1, residuals.shape[-1]), precision)
-        heights = heights.reshape(*residuals.shape[:-1], 1)
-        if self.given_part is None:
-            return heights
+        logp = self.errors.log_density(residuals.reshape(-1, residuals.shape[-1]), precision)
+        logp = logp.reshape(*residuals.shape[:-1], 1)
+        if self.conditioning is None:
+            return logp
         # In the same precision, so that it cancels the given vector's own density exactly.
-        return heights - self.given_part.prior.log_density(self.given_part.value, precision)
+        return logp - self.conditioning.prior.log_density(self.conditioning.value, precision)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        known = None if self.given_part is None else self.given_part.value
+        known = None if self.conditioning is None else self.conditioning.value
         return self.mean + self.errors.draw(rng, shape[:-1], known)
 
     def curvature(self, value: Array) -> Curvature:
-        commonest = self.errors.whiteners[np.argmax(self.errors.weights)]
-        return Curvature(self.residuals(value) @ commonest.T, 1.0)
+        whitener = self.errors.whiteners[np.argmax(self.errors.weights)]
+        return Curvature(self.residuals(value) @ whitener.T, 1.0)
 
 
-class Given(NamedTuple):
+class Conditioning(NamedTuple):
     """A latent vector on which a mixture is conditioned, and its own distribution."""
 
     value: Array

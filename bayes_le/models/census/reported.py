@@ -8,19 +8,19 @@ from bayes_le.data.evidence import censuses_of
 from bayes_le.data.remarks import Note, Remark, unused
 from bayes_le.errors import InputError
 from bayes_le.inference.program import Program
-from bayes_le.models.census.miscounting import is_stated
+from bayes_le.models.census.census_errors import is_stated
 from bayes_le.models.components.counts import stated
 from bayes_le.priors import Between, Unknown
 from bayes_le.priors.gaussians import Floats
 from bayes_le.priors.values import describe, is_pymc, log_moments
 
 
-class Births(NamedTuple):
+class ReportedBirths(NamedTuple):
     """Births over the period, and the mean and standard deviation of log(count ÷ truth)."""
 
     number: float
-    bias: float
-    spread: float
+    log_bias: float
+    sd: float
 
 
 def reported_counts(program: Program) -> list[Floats]:
@@ -49,9 +49,9 @@ def reported_counts(program: Program) -> list[Floats]:
     for name in ("population_start", "population_end"):
         if not getattr(population, name).any():
             raise InputError(f"{name} is 0 at every age; give one count as population.")
-    drift = 1.0
+    relative_ratio = 1.0
     if relative is not None:
-        drift = np.exp(log_moments(relative)[0])
+        relative_ratio = np.exp(log_moments(relative)[0])
         assumptions.append(
             Note(
                 "relative_coverage",
@@ -59,27 +59,30 @@ def reported_counts(program: Program) -> list[Floats]:
                 prior=describe(relative),
             )
         )
-    return [population.population_start / coverage, population.population_end / coverage / drift]
+    return [
+        population.population_start / coverage,
+        population.population_end / coverage / relative_ratio,
+    ]
 
 
-def reported_births(program: Program) -> Births | None:
+def reported_births(program: Program) -> ReportedBirths | None:
     """Births from the model's prior or, failing that, the data's register."""
     prior, measurement = program.model.births, program.model.measurement
     registered = program.population.births
     if prior is None and registered is not None:
         program.uses |= {"births", "years"}
         program.assumptions += stated(measurement, "birth_registration")
-        return Births(registered, *log_moments(measurement.birth_registration))
+        return ReportedBirths(registered, *log_moments(measurement.birth_registration))
     if prior is None or isinstance(prior, Unknown):
         return None
     program.assumptions.append(
         Note("births_prior", "Births over the period are {prior}.", prior=describe(prior))
     )
-    mean, spread = log_moments(prior)
-    return Births(float(np.exp(mean)), 0.0, spread)
+    mean, sd = log_moments(prior)
+    return ReportedBirths(float(np.exp(mean)), 0.0, sd)
 
 
-def reshaped_priors(program: Program) -> list[Remark]:
+def log_normal_notes(program: Program) -> list[Remark]:
     """A sentence naming the stated priors that are not log-normal, and so are not used as given."""
     model = program.model
     priors = {"births": model.births, "relative_coverage": model.relative_coverage}

@@ -4,106 +4,114 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_le.models.census.cells import YEARS, Spread, overlap
-from bayes_le.priors.census import STRUCTURE, Mortality
-from bayes_le.priors.gaussians import Floats, Gaussians
+from bayes_le.models.census.cells import YEARS, GraduatedCounts, overlap
+from bayes_le.priors.census import STRUCTURE, MortalityPrior
+from bayes_le.priors.gaussians import Floats, GaussianMixture
 from bayes_le.priors.human import ABRIDGED
 
+# All are judgement, some with the scores of models/census/score.py in view.
 DEGREES_OF_FREEDOM = 12.0
-SPREAD = 1.05
+SCALE_INFLATION = 1.05
 """The multivariate t's scale, as a multiple of the learned standard deviations."""
 
-RECONCILED = 0.5
+RECONCILED_PROBABILITY = 0.5
 """The prior probability that counts are official estimates, and not censuses as enumerated."""
 
-# How far a structure may be from any that was learned: probability, by age, and as a whole.
-_STRANGENESS = np.array([[0.03, 0.1, 0.05], [0.018, 0.3, 0.2], [0.002, 1.5, 1.0]])
-# Spreading a group smoothly is a guess, and must not pass for an observation.
-_GUESSED = 9.0
-_LEAST_CRISIS = 0.01
-_UNLIKELY = 1e-4  # as a share of the likeliest, in ordinary times or in a crisis
+# For structures unlike any learned: probability, and standard deviations by age and overall.
+_OUTLIER_COMPONENTS = np.array([[0.03, 0.1, 0.05], [0.018, 0.3, 0.2], [0.002, 1.5, 1.0]])
+# On the variance of graduation, which is a guess and must not pass for an observation.
+_GRADUATION_INFLATION = 9.0
+_MIN_WEIGHT = 0.01  # of ordinary times, and of a crisis
+_NEGLIGIBLE_WEIGHT = 1e-4  # as a share of the largest, in ordinary times or in a crisis
 
 
-class Schedule(NamedTuple):
-    """What an age structure suggests.
+class SchedulePrior(NamedTuple):
+    """The learned prior, conditioned on an age structure.
 
     Attributes:
         log_rates: A Gaussian on abridged log rates in ordinary times, and one in a crisis.
-        guess: Log rates near the posterior's.
-        miscount: A Gaussian on log(counted ÷ true) in the groups of `STRUCTURE`.
-        is_strange: Whether the structure is outside the range that was learned from.
+        initial_log_mx: Log rates near the posterior's.
+        coverage_error: A Gaussian on log(counted ÷ true) in the groups of `STRUCTURE`.
+        is_outlier: Whether the structure is outside the range that was learned from.
     """
 
-    log_rates: Gaussians
-    guess: Floats
-    miscount: Gaussians
-    is_strange: bool
+    log_rates: GaussianMixture
+    initial_log_mx: Floats
+    coverage_error: GaussianMixture
+    is_outlier: bool
 
 
 def schedule_prior(
-    learned: Mortality,
-    miscounts: Gaussians,
-    counts: Spread,
+    learned: MortalityPrior,
+    structure_errors: GaussianMixture,
+    counts: GraduatedCounts,
     yearly_births: tuple[float, float],
     infant_rate: tuple[float, float] | None,
     heaped: bool,
-) -> Schedule:
+) -> SchedulePrior:
     """Births and the infant death rate each come as a logarithm and its standard deviation.
 
-    The infant rate only chooses among the kinds of population. It is the likelihood that fits it.
+    The infant rate only weights the components. It is the likelihood that fits it.
     """
     rates, groups = len(ABRIDGED), len(STRUCTURE)
-    member = overlap(YEARS, np.array(STRUCTURE.bounds))
-    grouped = member @ counts.counts
-    shares = member * counts.counts / grouped[:, None]
-    noise = _GUESSED * shares @ counts.covariance @ shares.T + np.diag(1 / (grouped + 1))
+    membership = overlap(YEARS, np.array(STRUCTURE.bounds))
+    grouped = membership @ counts.counts
+    shares = membership * counts.counts / grouped[:, None]
+    noise = _GRADUATION_INFLATION * shares @ counts.covariance @ shares.T
+    noise += np.diag(1 / (grouped + 1))
     noise += yearly_births[1] ** 2
 
-    kinds, count = learned.kinds, len(learned.is_crisis)
-    probability, by_age, whole = _STRANGENESS.T[..., None, None]
-    errors = Gaussians.joined(
-        Gaussians.centred(np.ones(1), np.zeros((1, groups, groups))),
-        miscounts,
-        Gaussians.centred(probability.ravel(), by_age**2 * np.eye(groups) + whole**2),
+    mixture, count = learned.mixture, len(learned.is_crisis)
+    probability, by_age_sd, overall_sd = _OUTLIER_COMPONENTS.T[..., None, None]
+    errors = GaussianMixture.concatenate(
+        GaussianMixture.zero_mean(np.ones(1), np.zeros((1, groups, groups))),
+        structure_errors,
+        GaussianMixture.zero_mean(
+            probability.ravel(), by_age_sd**2 * np.eye(groups) + overall_sd**2
+        ),
     )
-    reconciled = np.full(count, RECONCILED * (not heaped))
-    chances = [
+    reconciled = np.full(count, RECONCILED_PROBABILITY * (not heaped))
+    error_weights = [
         reconciled,
-        (1 - reconciled) * learned.miscounts.T,
+        (1 - reconciled) * learned.error_weights.T,
         probability[..., 0] + 0 * reconciled,
     ]
-    weights = (np.vstack(chances) * kinds.weights).ravel()
+    weights = (np.vstack(error_weights) * mixture.weights).ravel()
     is_crisis = np.resize(learned.is_crisis, len(weights)).astype(np.intp)
-    # The state is the log rates, the true structure, and its error; the last two are seen summed.
+    # The state is the log rates, the true structure, and its error; counts are the last two summed.
     state = np.eye(rates + 2 * groups)
     true, error = state[:-groups], state[-groups:]
-    loading, seen = true[rates:] + error, np.log(grouped) - yearly_births[0]
+    loading, observed = true[rates:] + error, np.log(grouped) - yearly_births[0]
     if infant_rate is not None:
-        loading, seen = np.vstack([loading, state[0]]), np.r_[seen, infant_rate[0]]
+        loading, observed = np.vstack([loading, state[0]]), np.r_[observed, infant_rate[0]]
         noise = np.pad(noise, (0, 1))
         noise[-1, -1] = infant_rate[1] ** 2
 
-    # Each pair of a kind and an error is weighed, but only the likely ones are worked out.
-    pairs = kinds.mapped(loading @ true.T).plus(errors.mapped(loading @ error.T))
-    pairs = Gaussians(weights, pairs.means, pairs.covariances + noise)
-    weights = pairs.responsibilities(seen[None])[0]
+    # Every pair of components gets its responsibility, but only the probable are conditioned.
+    pairs = mixture.linear_map(loading @ true.T).convolve(errors.linear_map(loading @ error.T))
+    pairs = GaussianMixture(weights, pairs.means, pairs.covariances + noise)
+    weights = pairs.responsibilities(observed[None])[0]
     best = np.array([weights[is_crisis == one].max(initial=0) for one in (0, 1)])
-    likely = np.flatnonzero(weights >= _UNLIKELY * best[is_crisis])
-    own, added = kinds.take(likely % count), errors.take(likely // count)
-    covariances = np.zeros((len(likely), len(state), len(state)))
-    covariances[:, :-groups, :-groups] = own.covariances
-    covariances[:, -groups:, -groups:] = added.covariances
-    kinds = Gaussians(weights[likely], np.hstack([own.means, added.means]), covariances)
-    kinds = fitted = kinds.given(loading[:groups], seen[:groups], noise[:groups, :groups])
+    kept = np.flatnonzero(weights >= _NEGLIGIBLE_WEIGHT * best[is_crisis])
+    true_parts, error_parts = mixture.take(kept % count), errors.take(kept // count)
+    covariances = np.zeros((len(kept), len(state), len(state)))
+    covariances[:, :-groups, :-groups] = true_parts.covariances
+    covariances[:, -groups:, -groups:] = error_parts.covariances
+    mixture = GaussianMixture(
+        weights[kept], np.hstack([true_parts.means, error_parts.means]), covariances
+    )
+    mixture = posterior = mixture.condition(
+        loading[:groups], observed[:groups], noise[:groups, :groups]
+    )
     if infant_rate is not None:
-        fitted = kinds.given(loading[groups:], seen[groups:], noise[groups:, groups:])
-    kinds, fitted = (one._replace(weights=weights[likely]) for one in (kinds, fitted))
-    log_rates = kinds.marginal(slice(rates)).merged(is_crisis[likely])
-    is_strange = bool(weights[-2 * count :].sum() > 0.5)
-    weights = log_rates.weights + _LEAST_CRISIS
-    return Schedule(
+        posterior = mixture.condition(loading[groups:], observed[groups:], noise[groups:, groups:])
+    mixture, posterior = (one._replace(weights=weights[kept]) for one in (mixture, posterior))
+    log_rates = mixture.marginal(slice(rates)).moment_matched(is_crisis[kept])
+    is_outlier = bool(weights[-2 * count :].sum() > 0.5)
+    weights = log_rates.weights + _MIN_WEIGHT
+    return SchedulePrior(
         log_rates._replace(weights=weights / weights.sum()),
-        np.average(fitted.means[:, :rates], 0, fitted.weights),
-        fitted.marginal(slice(-groups, None)).merged(),
-        is_strange,
+        np.average(posterior.means[:, :rates], 0, posterior.weights),
+        posterior.marginal(slice(-groups, None)).moment_matched(),
+        is_outlier,
     )

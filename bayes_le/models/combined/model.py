@@ -18,16 +18,16 @@ from bayes_le.inference.program import Derived, Graph, Mixture, ModelLabels, Pro
 from bayes_le.inference.summaries import interval
 from bayes_le.models.census import Census
 from bayes_le.models.census.approximation import approximate
-from bayes_le.models.census.miscounting import is_stated
-from bayes_le.models.census.mixture import Errors, Given, MvNormalMixture
+from bayes_le.models.census.census_errors import is_stated
+from bayes_le.models.census.mixture import Conditioning, FactorisedMixture, MvNormalMixture
 from bayes_le.models.census.people import PeopleProgram
-from bayes_le.models.census.totals import in_prose
+from bayes_le.models.census.totals import list_sources
 from bayes_le.models.combined.register import (
     BANDS,
     CHILDHOOD,
     Register,
-    as_stated,
-    register_kinds,
+    register_mixture,
+    with_stated_completeness,
 )
 from bayes_le.models.combined.screen import misscaled_surveys
 from bayes_le.models.components.counts import stated
@@ -36,15 +36,17 @@ from bayes_le.priors.human import ABRIDGED
 from bayes_le.priors.values import log_moments
 
 _REGISTER = "log_registered_rate"
-_SHARED_ERRORS = 2.0  # on the variance of the errors of two censuses
-# Where a register is short, the other sources fix the level of mortality less well than they seem
-# to: the further error of log death rates from age 5, and the log shortfall by which most applies.
-_LEVEL_ERROR, _CLEARLY_SHORT = 0.07, 0.2
-_QUICK_DRAWS = 1000
-_ROUNDING = 1.05  # a total this far above the deaths by age may still be their sum
-_EXCESS = dict(zip(BANDS, (1.5, 1.2), strict=True))  # completeness that no real register reaches
-_FAULT = 0.2  # completeness below which the period or the units are likelier to be wrong
-_ROUGH_CHILDREN = 0.2, 0.6  # how far a register's child rate is below the true one, and its spread
+# All are judgement, some with the scores of models/combined/score.py in view.
+_CENSUS_VARIANCE_INFLATION = 2.0
+# Where a register is incomplete, the other sources fix the level of mortality less well than they
+# seem to: the further error of log death rates from age 5, and the log shortfall by which most of
+# it applies.
+_LEVEL_SD, _LEVEL_SATURATION = 0.07, 0.2
+_LAPLACE_DRAWS = 1000
+_TOTAL_TOLERANCE = 1.05  # a total this far above the deaths by age may still be their sum
+_MAX_COMPLETENESS = dict(zip(BANDS, (1.5, 1.2), strict=True))  # which no real register reaches
+_MIN_COMPLETENESS = 0.2  # below which the period or the units are likelier to be wrong
+_CHILD_UNDERREGISTRATION = 0.2, 0.6  # mean and standard deviation of log(true ÷ registered rate)
 
 
 @dataclass(frozen=True)
@@ -94,21 +96,26 @@ class CombinedProgram(PeopleProgram):
     def __init__(self, model: Any, population: Population, learned: CensusCoefficients) -> None:
         # A census's errors spoil the rates too. Here the two are independent, so they count less.
         censuses = learned.census_errors
-        censuses = censuses._replace(covariances=_SHARED_ERRORS * censuses.covariances)
+        censuses = censuses._replace(covariances=_CENSUS_VARIANCE_INFLATION * censuses.covariances)
         super().__init__(model, population, replace(learned, census_errors=censuses))
         measurement = self.measurement
-        register = Register(population, self.mean_count(), self.guess, measurement.counting_noise)
+        register = Register(
+            population, self.mean_count(), self.initial_log_mx, measurement.counting_noise
+        )
         if is_stated(measurement, "coverage"):
             register.log_rates += log_moments(measurement.coverage)[0]
-        under_five = -np.expm1(-self.survival.steps(np.exp(self.guess))[:2].sum())
-        assert self.miscount is not None
-        kinds = register_kinds(register, learned, under_five, self.miscount)
+        hazards = self.survival.interval_hazards(np.exp(self.initial_log_mx))
+        under_five = -np.expm1(-hazards[:2].sum())
+        assert self.coverage_error is not None
+        mixture = register_mixture(register, learned, under_five, self.coverage_error)
         is_known = is_stated(measurement, "death_registration")
         # A survey of adults, or a fuller count of deaths, measures their mortality directly.
         is_measured = self.deaths is not None or "log_adult_mortality" in self.surveys
         self.has_level_error = not (is_known or is_measured)
         if is_known:
-            kinds = as_stated(kinds, *log_moments(measurement.death_registration))
+            mixture = with_stated_completeness(
+                mixture, *log_moments(measurement.death_registration)
+            )
             self.assumptions += stated(measurement, "death_registration")
         else:
             self.assumptions.append(
@@ -118,14 +125,14 @@ class CombinedProgram(PeopleProgram):
                     "registers, and may vary with age.",
                 )
             )
-        kinds.covariances[:, len(BANDS) :, len(BANDS) :] += register.noise
-        self.register, self.rate_errors = register, Errors(kinds)
-        self.completeness = Errors(kinds.marginal(slice(len(BANDS))))
+        mixture.covariances[:, len(BANDS) :, len(BANDS) :] += register.noise
+        self.register, self.rate_errors = register, FactorisedMixture(mixture)
+        self.completeness_prior = FactorisedMixture(mixture.marginal(slice(len(BANDS))))
         self.bands = BANDS if register.first_ages[0] < CHILDHOOD else BANDS[1:]
         self.coords |= {"band": list(BANDS), "registered_age": register.first_ages}
         self.conflicts += misscaled_surveys(population)
         self.inputs |= dict.fromkeys(("log_completeness", "log_level_error"), "death registration")
-        if not (self.followed or is_measured):
+        if not (self.intercensal or is_measured):
             self.assumptions.append(
                 Note(
                     "adults_from_prior",
@@ -134,9 +141,9 @@ class CombinedProgram(PeopleProgram):
                 )
             )
 
-    def _account(self) -> None:
+    def _record_uses(self) -> None:
         self.uses |= rates_of(self.population)
-        super()._account()
+        super()._record_uses()
 
     def death_totals(self) -> tuple[float | None, float | None]:
         """Those that the register could have supplied are not counted a second time."""
@@ -147,11 +154,11 @@ class CombinedProgram(PeopleProgram):
             "Total deaths": (population.total_deaths, deaths.sum()),
         }
         found = []
-        for name, (total, most) in registered.items():
-            is_other = total is not None and total > _ROUNDING * most
-            found.append(total if is_other else None)
-            if total is not None and total != most:
-                source = "a fuller source than" if is_other else "the same register as"
+        for name, (total, in_register) in registered.items():
+            is_independent = total is not None and total > _TOTAL_TOLERANCE * in_register
+            found.append(total if is_independent else None)
+            if total is not None and total != in_register:
+                source = "a fuller source than" if is_independent else "the same register as"
                 self.assumptions.append(
                     Note(
                         "source_of_total",
@@ -162,57 +169,62 @@ class CombinedProgram(PeopleProgram):
                 )
         return found[0], found[1]
 
-    def rough_infant_rate(self) -> tuple[float, float] | None:
+    def fallback_infant_rate(self) -> tuple[float, float] | None:
         population = self.population
         young = np.array(population.ages.bounds[1:]) <= CHILDHOOD
         deaths = np.nansum(np.asarray(population.deaths)[young])
-        lived = np.asarray(population.person_years)[young].sum()
-        if not (deaths and lived and population.ages.bounds[0] == 0):
+        exposure = np.asarray(population.person_years)[young].sum()
+        if not (deaths and exposure and population.ages.bounds[0] == 0):
             return None
         # Four deaths in five under age 5 are those of infants.
-        infants = lived / population.ages.widths[young].sum()
-        shortfall, spread = _ROUGH_CHILDREN
-        return np.log(0.8 * deaths / infants) + shortfall, np.sqrt(spread**2 + 1 / deaths)
+        infants = exposure / population.ages.widths[young].sum()
+        log_shortfall, sd = _CHILD_UNDERREGISTRATION
+        return np.log(0.8 * deaths / infants) + log_shortfall, np.sqrt(sd**2 + 1 / deaths)
 
     def sources(self) -> dict[str, str]:
         return super().sources() | {_REGISTER: "registered deaths"}
 
     def generate(self, graph: Graph) -> None:
         super().generate(graph)
-        prior = MvNormalMixture(graph, "completeness", np.zeros(len(BANDS)), self.completeness)
-        given = Given(graph.latent("log_completeness", prior, ("band",)), prior)
-        expected = _log_rates(graph.values, graph.data("register_shares", self.register.shares))
+        prior = MvNormalMixture(
+            graph, "completeness", np.zeros(len(BANDS)), self.completeness_prior
+        )
+        given = Conditioning(graph.latent("log_completeness", prior, ("band",)), prior)
+        weights = graph.data("register_shares", self.register.rate_weights)
+        expected = _log_rates(graph.values, weights)
         likelihood = MvNormalMixture(graph, "register", expected, self.rate_errors, given)
         graph.observe(_REGISTER, likelihood, self.register.log_rates, ("registered_age",))
         if self.has_level_error:
             graph.latent("log_level_error", Normal(0.0, 1.0))
 
     def approximate(self) -> Mixture:
-        # A register ties each log rate to log completeness, in a straight line that powers bend.
-        return approximate(self, logged=True)
+        # A register ties each log rate to log completeness, linearly, which Box–Cox would curve.
+        return approximate(self, log_scale=True)
 
     def derive(self, values: Mapping[str, Array]) -> Derived:
         xp = namespace(values["log_mx"])
-        log_shares = values["log_completeness"]
+        log_completeness = values["log_completeness"]
         if self.has_level_error:
             # It moves rates and completeness oppositely, so no registered death can reveal it.
-            spread = _LEVEL_ERROR * xp.tanh(log_shares[..., 1] / _CLEARLY_SHORT)
-            error = (spread * values["log_level_error"])[..., None]
+            sd = _LEVEL_SD * xp.tanh(log_completeness[..., 1] / _LEVEL_SATURATION)
+            error = (sd * values["log_level_error"])[..., None]
             values = {"log_mx": values["log_mx"] + error * (ABRIDGED.lower >= CHILDHOOD)}
-            log_shares = log_shares - error * np.array([0.0, 1.0])
-        shares = xp.exp(log_shares)
-        by_age = xp.exp(self.register.log_rates - _log_rates(values, self.register.shares))
-        found: Derived = {name: ((), shares[..., BANDS.index(name)]) for name in self.bands[::-1]}
-        found["completeness_by_age"] = ("registered_age",), by_age
-        return super().derive(values) | found
+            log_completeness = log_completeness - error * np.array([0.0, 1.0])
+        completeness = xp.exp(log_completeness)
+        by_age = xp.exp(self.register.log_rates - _log_rates(values, self.register.rate_weights))
+        derived: Derived = {
+            name: ((), completeness[..., BANDS.index(name)]) for name in self.bands[::-1]
+        }
+        derived["completeness_by_age"] = ("registered_age",), by_age
+        return super().derive(values) | derived
 
     def review(self, posterior: Mapping[str, Array]) -> None:
         super().review(posterior)
-        others = in_prose(self.sources(), _REGISTER)
+        others = list_sources(self.sources(), _REGISTER)
         for name in self.bands:
             lower, share, upper = np.quantile(posterior[name], [0.025, 0.5, 0.975])
             ages = "from age 5" if name == "completeness" else "under age 5"
-            if lower > _EXCESS[name]:
+            if lower > _MAX_COMPLETENESS[name]:
                 self.conflicts.append(
                     Conflict(
                         "excess_deaths",
@@ -225,7 +237,7 @@ class CombinedProgram(PeopleProgram):
                         others=others,
                     )
                 )
-            elif upper < _FAULT and name == "completeness":
+            elif upper < _MIN_COMPLETENESS and name == "completeness":
                 self.warnings.append(
                     Doubt(
                         "few_registered",
@@ -251,13 +263,14 @@ class CombinedProgram(PeopleProgram):
             "root_total_deaths": {"total_deaths": None},
         }
         sources = self.sources()
-        if self.followed:
+        if self.intercensal:
             sources["log_cohort_ratio"] = "the second census"
         found = {}
         for site in (site for site in changes if site in sources):
             try:
                 program = bind(self.model, population.replace(**changes[site]))
-                points = approximate(program, rough=True, logged=True).fixed_draws(_QUICK_DRAWS)
+                mixture = approximate(program, rough=True, log_scale=True)
+                points = mixture.fixed_draws(_LAPLACE_DRAWS)
             except (InputError, np.linalg.LinAlgError):
                 continue
             e0 = program.derive(trace_at(program, points).values)["e0"][1]
@@ -266,6 +279,6 @@ class CombinedProgram(PeopleProgram):
         return found
 
 
-def _log_rates(values: Mapping[str, Array], shares: Array) -> Array:
+def _log_rates(values: Mapping[str, Array], weights: Array) -> Array:
     xp = namespace(values["log_mx"])
-    return xp.log(xp.exp(values["log_mx"]) @ shares)
+    return xp.log(xp.exp(values["log_mx"]) @ weights)

@@ -18,7 +18,7 @@ from bayes_le.priors.values import Uncertain, describe, draw, is_pymc, number
 
 # These are all judgement. First, the standard deviations of the log count of infants, or of a wider
 # group, about what births imply: they were not born evenly over the period, and some have moved.
-_TIMING_ERROR, _UNDER_FIVE_ERROR = 0.03, 0.08
+_INFANT_COUNT_SD, _UNDER_FIVE_COUNT_SD = 0.03, 0.08
 _INFANT_MORTALITY = {True: Between(0.003, 0.2, 0.95), False: Between(0.02, 0.8, 0.95)}
 _SIGNIFICANCE = 0.01  # the two-sided p-value below which two sources contradict each other
 TRIALS = 4000
@@ -39,7 +39,8 @@ class Births:
         self.uses_young = use_infants and visible
         self.young_error = float(
             np.hypot(
-                _TIMING_ERROR if self.span == 1 else _UNDER_FIVE_ERROR, counts.noise(self.young)
+                _INFANT_COUNT_SD if self.span == 1 else _UNDER_FIVE_COUNT_SD,
+                counts.noise(self.young),
             )
         )
         self._check()
@@ -186,16 +187,16 @@ def conflicting_births(sources: Mapping[str, Array]) -> list[Remark]:
             "one is wrong, and so may this result be. Drop one of them, or allow it a larger "
             "error.",
             first=first,
-            one=_span(one),
+            one=_median_and_interval(one),
             second=second,
-            other=_span(other),
+            other=_median_and_interval(other),
         )
         for (first, one), (second, other) in combinations(sources.items(), 2)
         if 2 * min(np.mean(one >= other), np.mean(one <= other)) < _SIGNIFICANCE
     ]
 
 
-def _span(draws: Array) -> str:
+def _median_and_interval(draws: Array) -> str:
     # Three digits: the rest is simulation noise.
     lower, middle, upper = (float(f"{x:.3g}") for x in np.quantile(draws, [0.025, 0.5, 0.975]))
     return number(middle) + (f" ({number(lower)} to {number(upper)})" if lower < upper else "")

@@ -9,10 +9,10 @@ from scipy.special import logsumexp
 
 from bayes_le.demography import AgeGrid, life_table
 from bayes_le.models import Census
-from bayes_le.models.census.cells import YEARS, overlap, spread_people
-from bayes_le.models.census.mixture import Errors
+from bayes_le.models.census.cells import YEARS, graduate_people, overlap
+from bayes_le.models.census.mixture import FactorisedMixture
 from bayes_le.models.census.survival import Survival
-from bayes_le.priors.gaussians import Gaussians
+from bayes_le.priors.gaussians import GaussianMixture
 from bayes_le.priors.human import ABRIDGED, log_rate_prior
 from tests.models.census import stable
 from tests.models.census.stable import animals, people
@@ -23,15 +23,20 @@ from tests.models.same_density import assert_same_density
 @pytest.mark.parametrize("level", [0.1, 1, 4])
 def test_survival_is_the_life_tables(sex, level):
     rates = level * np.exp(log_rate_prior(ABRIDGED)[0])
-    survival = Survival.of_people(rates, sex)
-    alive = np.exp(-survival.steps(rates) @ survival.hazard_to(ABRIDGED.lower))
+    survival = Survival.for_people(rates, sex)
+    alive = np.exp(
+        -survival.interval_hazards(rates) @ survival.cumulative_hazard_matrix(ABRIDGED.lower)
+    )
     assert_allclose(alive, life_table(rates, ABRIDGED, sex=sex).lx, rtol=1e-8)
 
 
 def test_survival_of_other_species_is_the_life_tables():
     ages, rates = AgeGrid([0, 2, 3, 7]), np.array([0.5, 0.1, 0.2, 0.8])
     survival = Survival(ages, "total")
-    alive = np.exp(-survival.steps(rates) @ survival.hazard_to(np.array([0, 2, 3, 7, 8])))
+    alive = np.exp(
+        -survival.interval_hazards(rates)
+        @ survival.cumulative_hazard_matrix(np.array([0, 2, 3, 7, 8]))
+    )
     lx = life_table(rates, ages, human=False).lx
     assert_allclose(alive, [*lx, lx[-1] * np.exp(-0.8)])
 
@@ -39,7 +44,7 @@ def test_survival_of_other_species_is_the_life_tables():
 def test_spreading_keeps_each_group_and_finds_the_single_ages():
     ages = AgeGrid([0, 1, *range(5, 86, 5)])
     grouped = people(ages=ages).population_start
-    spread = spread_people(grouped, ages).counts
+    spread = graduate_people(grouped, ages).counts
     assert_allclose(overlap(YEARS, np.array(ages.bounds)) @ spread, grouped)
     assert_allclose(spread[:85], people().population_start[:85], rtol=0.02)
 
@@ -48,7 +53,7 @@ def test_spreading_keeps_each_group_and_finds_the_single_ages():
 def mixture():
     rng = np.random.default_rng(0)
     roots = rng.normal(size=(3, 4, 6))
-    return Gaussians(np.array([0.5, 0.3, 0.2]), rng.normal(size=(3, 4)), roots @ roots.mT)
+    return GaussianMixture(np.array([0.5, 0.3, 0.2]), rng.normal(size=(3, 4)), roots @ roots.mT)
 
 
 def test_the_mixtures_density(mixture):
@@ -57,14 +62,18 @@ def test_the_mixtures_density(mixture):
         np.log(weight) + stats.multivariate_normal(mean, covariance).logpdf(values)
         for weight, mean, covariance in zip(*mixture, strict=True)
     ]
-    assert_allclose(Errors(mixture).log_density(values), logsumexp(terms, axis=0), atol=1e-6)
+    assert_allclose(
+        FactorisedMixture(mixture).log_density(values), logsumexp(terms, axis=0), atol=1e-6
+    )
 
 
 def test_single_precision_holds_a_thin_mixture_far_from_zero(mixture):
-    thin = Errors(Gaussians(mixture.weights, 3 + mixture.means / 1e3, mixture.covariances / 1e6))
+    thin = FactorisedMixture(
+        GaussianMixture(mixture.weights, 3 + mixture.means / 1e3, mixture.covariances / 1e6)
+    )
     values = thin.draw(np.random.default_rng(1), (1500,))
     values[::7] = np.nan
-    exact = logsumexp(thin.log_terms(values), axis=0)
+    exact = logsumexp(thin.component_logp(values), axis=0)
     assert_allclose(thin.log_density(values, "f4"), exact, atol=1e-3)
 
 
@@ -74,7 +83,7 @@ def test_conditioning_and_merging_agree_with_weighted_draws(mixture):
         [rng.multivariate_normal(m, c, int(w * 4e5)) for w, m, c in zip(*mixture, strict=True)]
     )
     weights = stats.norm.pdf(draws @ loading[0], 2, 1)
-    _, mean, covariance = mixture.given(loading, np.array([2.0]), np.eye(1)).merged()
+    _, mean, covariance = mixture.condition(loading, np.array([2.0]), np.eye(1)).moment_matched()
     assert_allclose(mean[0], np.average(draws, axis=0, weights=weights), atol=0.03)
     assert_allclose(covariance[0], np.cov(draws.T, aweights=weights), atol=0.1)
 

@@ -6,9 +6,9 @@ from scipy import stats
 
 import bayes_le as ble
 from bayes_le.demography import AgeGrid
-from bayes_le.models.census.mixture import Errors
+from bayes_le.models.census.mixture import FactorisedMixture
 from bayes_le.priors import Between, Measurement
-from bayes_le.priors.gaussians import Gaussians
+from bayes_le.priors.gaussians import GaussianMixture
 from bayes_le.views.plots import draw
 from bayes_le.views.report import tables
 from tests.models.census import stable
@@ -140,7 +140,9 @@ def test_pymc_has_the_same_density():
 def test_errors_drawn_given_a_part_have_the_joint_distribution():
     rng = np.random.default_rng(0)
     roots = rng.normal(size=(2, 3, 4))
-    errors = Errors(Gaussians(np.array([0.7, 0.3]), 3 * rng.normal(size=(2, 3)), roots @ roots.mT))
+    errors = FactorisedMixture(
+        GaussianMixture(np.array([0.7, 0.3]), 3 * rng.normal(size=(2, 3)), roots @ roots.mT)
+    )
     joint, first = errors.draw(rng, (5000,)), errors.draw(rng, (5000,))[:, :1]
     chained = np.hstack([first, errors.draw(rng, (5000,), first)])
     for contrast in ([0, 1, 0], [1, -1, 0], [1, 0, 1]):

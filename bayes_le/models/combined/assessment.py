@@ -15,25 +15,27 @@ from bayes_le.data.remarks import Conflict, Doubt, Note, Remark
 from bayes_le.errors import InputError
 from bayes_le.inference.numpy_graph import trace_at
 from bayes_le.inference.program import bind
-from bayes_le.models.census.totals import SURVEYS, in_prose
+from bayes_le.models.census.totals import SURVEYS, list_sources
 from bayes_le.models.combined.model import Combined, CombinedProgram
 from bayes_le.models.combined.register import CHILDHOOD
-from bayes_le.models.combined.screen import looks_short, misscaled_surveys, register_of
+from bayes_le.models.combined.screen import deaths_and_exposure, looks_incomplete, misscaled_surveys
 from bayes_le.priors.gaussians import Floats
 from bayes_le.priors.human import ABRIDGED
 
+# The thresholds are judgement; models/combined/score.py measures their power and false alarms.
 # Counts closer together than this are yearly estimates, which are made from the register itself.
-_CENSUS_INTERVAL = 3.0
-_OLDEST_SURVEY = 10.0  # years from the period, beyond which it cannot put a register in doubt
-_SHORT, _EXCESS = 0.9, 1.1  # completeness from age 5
-# The probability of passing either that is called a conflict: given a survey, and given a second
-# census alone. They keep false alarms near 10% with a survey, and under 2% without.
-_BY_SURVEY, _BY_CENSUS = 0.55, 0.8
-_MATERIAL, _SURE = 1.0, 0.95  # years of life that children's wrong deaths are worth, and how surely
+_MIN_CENSUS_INTERVAL = 3.0
+_MAX_SURVEY_GAP = 10.0  # years from the period, beyond which it cannot put a register in doubt
+_MIN_COMPLETE, _MAX_COMPLETE = 0.9, 1.1  # completeness from age 5
+# The posterior probability of passing either that is called a conflict: given a survey, and given
+# a second census alone.
+_SURVEY_THRESHOLD, _CENSUS_THRESHOLD = 0.55, 0.8
+# So is a bias in e0 of this many years from children's deaths, with this probability.
+_CHILD_EFFECT_YEARS, _CHILD_THRESHOLD = 1.0, 0.95
+NEGLIGIBLE_DISCREPANCY, LARGE_DISCREPANCY = 0.15, 0.5
+"""In years of life expectancy; see `CompletenessAssessment.discrepancy`."""
 _DRAWS = 1000
-_TAILS, _TAIL_SCORE = [0.05, 0.5, 0.95], 1.645
-NEGLIGIBLE, LARGE = 0.15, 0.5
-"""Doubts about a register, as `Verdict.doubt` measures them in years of life expectancy."""
+_QUANTILES, _Z_95 = [0.05, 0.5, 0.95], 1.645
 _ASSUMED = Note(
     "completeness_assumed", "The completeness of death registration was assumed, not tested"
 )
@@ -42,111 +44,117 @@ _TO_ADD = (
 )
 
 
-class Expectancy(NamedTuple):
+class SplitNormal(NamedTuple):
     """A median, and on each side the standard deviation that gives the 90% interval's limit."""
 
     median: float
-    below: float
-    above: float
+    lower_sd: float
+    upper_sd: float
 
     @classmethod
-    def of(cls, draws: Floats) -> "Expectancy":
+    def of(cls, draws: Floats) -> "SplitNormal":
         """From posterior draws."""
-        lower, median, upper = np.quantile(draws, _TAILS).tolist()
-        return cls(median, (median - lower) / _TAIL_SCORE, (upper - median) / _TAIL_SCORE)
+        lower, median, upper = np.quantile(draws, _QUANTILES).tolist()
+        return cls(median, (median - lower) / _Z_95, (upper - median) / _Z_95)
 
     @property
-    def spread(self) -> float:
+    def sd(self) -> float:
         """The mean of the two standard deviations."""
-        return (self.below + self.above) / 2
+        return (self.lower_sd + self.upper_sd) / 2
 
     @property
     def root_mean_square(self) -> float:
-        """Of a difference from zero, as a doubt is: its median and its spread together."""
-        return float(np.hypot(self.median, self.spread))
+        """About zero: the median and the standard deviation in quadrature."""
+        return float(np.hypot(self.median, self.sd))
 
 
-class Verdict(NamedTuple):
+class CompletenessAssessment(NamedTuple):
     """What is known of a register's completeness.
 
     Attributes:
         remark: Says so.
-        expectancy: If it was tested, the combined model's life expectancy at the data's first age.
+        e0: If it was tested, the combined model's life expectancy at the data's first age.
         is_contradicted: Whether other evidence contradicts a complete register.
         is_suspect: Whether, with no other evidence, its own pattern points to missing deaths.
         evidence: The columns that the test used.
     """
 
     remark: Remark
-    expectancy: Expectancy | None = None
+    e0: SplitNormal | None = None
     is_contradicted: bool = False
     is_suspect: bool = False
     evidence: frozenset[str] = frozenset()
 
-    def doubt(self, complete: Expectancy) -> Expectancy:
-        """The shift and the further spread that the test gives a life table taken as complete."""
-        tested = self.expectancy or complete
-        below, above = np.sqrt(np.maximum(np.square(tested) - np.square(complete), 0))[1:].tolist()
-        return Expectancy(tested.median - complete.median, below, above)
+    def discrepancy(self, complete: SplitNormal) -> SplitNormal:
+        """The shift and the excess standard deviations, against e0 with a `complete` register."""
+        tested = self.e0 or complete
+        excess_variances = np.maximum(np.square(tested) - np.square(complete), 0)[1:]
+        lower_sd, upper_sd = np.sqrt(excess_variances).tolist()
+        return SplitNormal(tested.median - complete.median, lower_sd, upper_sd)
 
 
 @lru_cache(maxsize=64)
-def verdict(population: Population) -> Verdict:
-    """The verdict on a population's deaths by age. Choosing a model and fitting it both ask."""
-    if register_of(population) is None:
-        return Verdict(_ASSUMED.followed_by("."))
+def assess_completeness(population: Population) -> CompletenessAssessment:
+    """Test or screen the deaths by age. Cached, as choosing a model and fitting it both ask."""
+    if deaths_and_exposure(population) is None:
+        return CompletenessAssessment(_ASSUMED.followed_by("."))
     if misscaled_surveys(population):
-        return Verdict(_ASSUMED.followed_by(", as the survey is in doubt."))
+        return CompletenessAssessment(_ASSUMED.followed_by(", as the survey is in doubt."))
     advice = f"To test it, add {_TO_ADD}."
     if _has_other_evidence(population):
         try:
-            return _tested(population)
+            return _test_against_evidence(population)
         except (InputError, np.linalg.LinAlgError):
             advice = "The combined model, which would test it, cannot take these data."
-    if not looks_short(population):
-        return Verdict(_ASSUMED.followed_by(". {advice}", advice=advice))
+    if not looks_incomplete(population):
+        return CompletenessAssessment(_ASSUMED.followed_by(". {advice}", advice=advice))
     said = (
         ", and deaths are probably missing: there are fewer than is usual for this age structure "
         "and this pattern of rates. If so, life expectancy is too high, perhaps by years. Add "
         f"{_TO_ADD}; or use the combined model as it is. If you know how complete the register is, "
         "state a range, as in --death-registration 0.98:1."
     )
-    return Verdict(Doubt("register_suspect", _ASSUMED.template + said), is_suspect=True)
+    return CompletenessAssessment(
+        Doubt("register_suspect", _ASSUMED.template + said), is_suspect=True
+    )
 
 
 def _has_other_evidence(population: Population) -> bool:
     surveys = (name for name, *_ in SURVEYS.values() if getattr(population, name) is not None)
     gaps = [years_from_survey(population, name) for name in surveys]
-    if gaps and (min(gaps) <= _OLDEST_SURVEY or looks_short(population)):
+    if gaps and (min(gaps) <= _MAX_SURVEY_GAP or looks_incomplete(population)):
         return True
-    return population.population_start is not None and population.years >= _CENSUS_INTERVAL
+    return population.population_start is not None and population.years >= _MIN_CENSUS_INTERVAL
 
 
-def _tested(population: Population) -> Verdict:
+def _test_against_evidence(population: Population) -> CompletenessAssessment:
     """From the Laplace approximation alone, so that no seed can change the choice of model."""
     program = bind(Combined(), population)
     assert isinstance(program, CombinedProgram)
     points = program.approximate().fixed_draws(_DRAWS)
     with np.errstate(all="ignore"):
-        drawn = {k: v for k, (_, v) in program.derive(trace_at(program, points).values).items()}
-    lx, ex, adults = drawn["lx"], drawn["ex"], drawn["completeness"]
-    children = drawn.get("child_completeness", 1.0)
-    first = [np.interp(population.ages.bounds[0], ABRIDGED.lower, k) for k in np.eye(len(ABRIDGED))]
-    expectancy = Expectancy.of(ex @ first)
+        draws = {k: v for k, (_, v) in program.derive(trace_at(program, points).values).items()}
+    lx, ex, adults = draws["lx"], draws["ex"], draws["completeness"]
+    children = draws.get("child_completeness", 1.0)
+    interpolation = [
+        np.interp(population.ages.bounds[0], ABRIDGED.lower, k) for k in np.eye(len(ABRIDGED))
+    ]
+    e0 = SplitNormal.of(ex @ interpolation)
 
     # The years of life that children's deaths cost, by which an error in their number counts.
     at = np.searchsorted(ABRIDGED.lower, CHILDHOOD)
-    cost = (1 - lx[:, at] / lx[:, 0]) * (ex[:, at] + CHILDHOOD)
-    hidden = (1 - children) * cost
-    limit = _BY_SURVEY if program.surveys else _BY_CENSUS
+    years_lost = (1 - lx[:, at] / lx[:, 0]) * (ex[:, at] + CHILDHOOD)
+    e0_bias = (1 - children) * years_lost
+    threshold = _SURVEY_THRESHOLD if program.surveys else _CENSUS_THRESHOLD
     is_contradicted = bool(
-        max(np.mean(adults < _SHORT), np.mean(adults > _EXCESS)) > limit
-        or max(np.mean(hidden > _MATERIAL), np.mean(hidden < -_MATERIAL)) > _SURE
+        max(np.mean(adults < _MIN_COMPLETE), np.mean(adults > _MAX_COMPLETE)) > threshold
+        or max(np.mean(e0_bias > _CHILD_EFFECT_YEARS), np.mean(e0_bias < -_CHILD_EFFECT_YEARS))
+        > _CHILD_THRESHOLD
     )
-    evidence = in_prose(program.sources(), "", "log_registered_rate") or "the age structure"
+    evidence = list_sources(program.sources(), "", "log_registered_rate") or "the age structure"
     if not is_contradicted:
         lower, upper = np.quantile(adults, [0.025, 0.975])
-        return Verdict(
+        return CompletenessAssessment(
             Note(
                 "completeness_tested",
                 "The completeness of death registration was tested against {evidence}, which put "
@@ -155,11 +163,11 @@ def _tested(population: Population) -> Verdict:
                 lower=lower,
                 upper=upper,
             ),
-            expectancy,
+            e0,
             evidence=frozenset(program.uses),
         )
     under_five = f", and {np.median(children):.0%} under age 5" * (len(program.bands) > 1)
-    return Verdict(
+    return CompletenessAssessment(
         Conflict(
             "register_contradicted",
             "Registered deaths conflict with {evidence}: they are about {share:.0%} of the number "
@@ -168,7 +176,7 @@ def _tested(population: Population) -> Verdict:
             share=np.median(adults),
             under_five=under_five,
         ),
-        expectancy,
+        e0,
         is_contradicted=True,
         evidence=frozenset(program.uses),
     )
