@@ -5,7 +5,9 @@ import pytest
 
 import bayes_le as ble
 from bayes_le.demography import AgeGrid
+from bayes_le.models import Census
 from bayes_le.priors import Between, Measurement, Unknown
+from tests.models.against_nuts import assert_agrees_with_nuts
 from tests.models.census import stable
 from tests.models.census.stable import covers, fit, interval, people, said, true_e0, width
 
@@ -201,3 +203,8 @@ def test_another_species():
 def test_one_count_of_another_species_admits_its_guess():
     found = fit(stable.one_count(stable.animals()))
     assert said(found.warnings, "One count cannot tell mortality from growth")
+
+
+def test_the_fast_path_agrees_with_nuts():
+    population = people(ages=AgeGrid([0, 5, 20, 40, 60]), years=10)
+    assert_agrees_with_nuts(Census(), population)

@@ -11,6 +11,7 @@ from bayes_le.priors import Between, Measurement
 from bayes_le.priors.gaussians import GaussianMixture
 from bayes_le.views.plots import draw
 from bayes_le.views.report import tables
+from tests.models.against_nuts import assert_agrees_with_nuts
 from tests.models.census import stable
 from tests.models.census.stable import covers, interval, one_count, said, width
 from tests.models.combined.registers import ADULT, UNDER_FIVE, fit, holds, registered
@@ -135,6 +136,11 @@ def test_pymc_has_the_same_density():
     model = ble.models.Combined()
     population = registered(0.6, under_five_mortality=UNDER_FIVE, adult_mortality=ADULT)
     assert_same_density(model, population)
+
+
+def test_the_fast_path_agrees_with_nuts():
+    population = registered(0.7, ages=AgeGrid([0, 5, 20, 40, 60]), under_five_mortality=UNDER_FIVE)
+    assert_agrees_with_nuts(ble.models.Combined(), population)
 
 
 def test_errors_drawn_given_a_part_have_the_joint_distribution():
