@@ -8,9 +8,10 @@ import numpy as np
 
 from bayes_le.demography.backend import Array
 
+# Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), for four chains.
 R_HAT_LIMIT = 1.01
 LEAST_EFFECTIVE_SIZE = 400
-PARETO_K_LIMIT = 0.7
+PARETO_K_LIMIT = 0.7  # Vehtari and others (2024)
 _UNSUITED = "The approximation does not suit these data: use the method nuts."
 
 
@@ -67,7 +68,7 @@ def diagnose_chains(variables: Mapping[str, Array], divergences: int) -> Diagnos
     """Check Markov chains. Each variable's first two axes are chain and draw."""
     from arviz_stats.base import array_stats
 
-    r_hats, sizes = {}, {}
+    r_hats, ess = {}, {}
     for name, draws in variables.items():
         columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
         columns = columns[np.ptp(columns, axis=(1, 2)) != 0]
@@ -78,41 +79,43 @@ def diagnose_chains(variables: Mapping[str, Array], divergences: int) -> Diagnos
             r_hats[name] = float(np.nan_to_num(array_stats.rhat(split), nan=np.inf).max())
             bulk = array_stats.ess(columns, method="bulk")
             tail = array_stats.ess(columns, method="tail", prob=(0.05, 0.95))
-            sizes[name] = float(np.nan_to_num(np.minimum(bulk, tail)).min())
+            ess[name] = float(np.nan_to_num(np.minimum(bulk, tail)).min())
     if not r_hats:
         stuck = Failure("the chains never moved", "Check that the priors allow the data.")
         return Diagnostics("nuts", np.inf, 0.0, divergences, failures=(stuck,))
-    slowest, scarcest = max(r_hats, key=r_hats.__getitem__), min(sizes, key=sizes.__getitem__)
+    worst_r_hat, worst_ess = max(r_hats, key=r_hats.__getitem__), min(ess, key=ess.__getitem__)
     failures = []
     if divergences:
         remedy = "Raise target_accept to 0.99; if they remain, narrow the widest prior."
         failures.append(Failure(f"{divergences} divergences", remedy))
-    if r_hats[slowest] > R_HAT_LIMIT:
-        shown = max(r_hats[slowest], R_HAT_LIMIT + 0.001)  # never rounded down to the limit
-        problem = f"R-hat of {slowest} is {shown:.3f}, above {R_HAT_LIMIT}"
+    if r_hats[worst_r_hat] > R_HAT_LIMIT:
+        shown = max(r_hats[worst_r_hat], R_HAT_LIMIT + 0.001)  # never rounded down to the limit
+        problem = f"R-hat of {worst_r_hat} is {shown:.3f}, above {R_HAT_LIMIT}"
         failures.append(Failure(problem, "Run longer: double tune and draws."))
-    failures += _too_few(sizes[scarcest], f" of {scarcest}", "Raise draws.")
-    return Diagnostics("nuts", r_hats[slowest], sizes[scarcest], divergences, None, tuple(failures))
+    failures += _check_ess(ess[worst_ess], f" of {worst_ess}", "Raise draws.")
+    return Diagnostics(
+        "nuts", r_hats[worst_r_hat], ess[worst_ess], divergences, None, tuple(failures)
+    )
 
 
-def diagnose_weights(pareto_k: float, effective_size: float) -> Diagnostics:
+def diagnose_weights(pareto_k: float, ess: float) -> Diagnostics:
     """Check an importance sample."""
-    failures = _too_few(effective_size, "", _UNSUITED)
+    failures = _check_ess(ess, "", _UNSUITED)
     if not pareto_k < PARETO_K_LIMIT:
         failures.insert(
             0, Failure(f"Pareto k is {pareto_k:.2f}, above {PARETO_K_LIMIT}", _UNSUITED)
         )
-    return Diagnostics("laplace", ess=effective_size, pareto_k=pareto_k, failures=tuple(failures))
+    return Diagnostics("laplace", ess=ess, pareto_k=pareto_k, failures=tuple(failures))
 
 
-def diagnose_approximation(pareto_k: float, effective_size: float, held: bool) -> Diagnostics:
-    """Check draws that began from Laplace. If its correction `held`, they can only be too few."""
+def diagnose_approximation(pareto_k: float, ess: float, is_reliable: bool) -> Diagnostics:
+    """Check draws that began from Laplace. If they are reliable, they can only be too few."""
     if pareto_k >= PARETO_K_LIMIT:
-        return diagnose_weights(pareto_k, effective_size)
-    failures = _too_few(effective_size, "", "Raise draws." if held else _UNSUITED)
-    if not held:
+        return diagnose_weights(pareto_k, ess)
+    failures = _check_ess(ess, "", "Raise draws." if is_reliable else _UNSUITED)
+    if not is_reliable:
         failures.insert(0, Failure("the approximation could not be corrected", _UNSUITED))
-    return Diagnostics("laplace", ess=effective_size, pareto_k=pareto_k, failures=tuple(failures))
+    return Diagnostics("laplace", ess=ess, pareto_k=pareto_k, failures=tuple(failures))
 
 
 def after_nuts_failed(diagnostics: Diagnostics) -> Diagnostics:
@@ -141,6 +144,6 @@ def diagnostic_columns(diagnostics: Diagnostics) -> dict[str, Any]:
     return {name: np.nan if value is None else value for name, value in figures.items()}
 
 
-def _too_few(size: float, of: str, remedy: str) -> list[Failure]:
-    problem = f"effective sample size{of} is {size:.0f}, below {LEAST_EFFECTIVE_SIZE}"
-    return [] if size >= LEAST_EFFECTIVE_SIZE else [Failure(problem, remedy)]
+def _check_ess(ess: float, of: str, remedy: str) -> list[Failure]:
+    problem = f"effective sample size{of} is {ess:.0f}, below {LEAST_EFFECTIVE_SIZE}"
+    return [] if ess >= LEAST_EFFECTIVE_SIZE else [Failure(problem, remedy)]

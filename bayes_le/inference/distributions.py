@@ -14,18 +14,21 @@ from scipy import special
 from bayes_le.demography.backend import Array, matrix_product
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
-_NODES, _NODE_SD = np.arange(-4, 4.1, 1 / 3), 0.17  # in standard deviations
+# The grids for scales are judgement. Their components overlap, and reach far into the tails.
+_NODES, _NODE_SD = np.arange(-4, 4.1, 1 / 3), 0.17  # of a normal, in standard deviations
+_MIN_T_SCALE, _MAX_T_SCALE = 0.12, 40
 
 
 class Curvature(NamedTuple):
-    """A log density's shape, for Gauss–Newton: near `-weight / 2 * (predictor - best) ** 2`.
+    """A log density's Gauss–Newton terms: it is near `-weight / 2 * (predictor - mode) ** 2`.
 
-    `skew` is its third derivative in the predictor, which moves the mean away from the mode.
+    `weight` is the working weight, as in iteratively reweighted least squares. The third derivative
+    in the predictor moves the mean away from the mode.
     """
 
     predictor: Array
     weight: Array
-    skew: Array = None
+    third_derivative: Array = None
 
 
 class Distribution(ABC):
@@ -45,7 +48,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def curvature(self, value: Array) -> Curvature:
-        """The local shape of the log density."""
+        """The Gauss–Newton terms of the log density at this value."""
 
     def quick_log_density(self, value: Array) -> Array:
         """`log_density`, or a cheaper figure that is within about 0.001 of it."""
@@ -59,15 +62,15 @@ class Distribution(ABC):
         """From the unconstrained scale to the variable's own."""
         return value
 
-    def moved(self, step: float, factor: float) -> "tuple[Distribution, float] | None":
+    def perturbed(self, step: float, factor: float) -> "tuple[Distribution, float] | None":
         """For a prior on log death rates: shifted and rescaled, with the shift in their mean."""
         return None
 
-    def scales(self) -> tuple[Array, Array] | None:
+    def scale_grid(self) -> tuple[Array, Array] | None:
         """For a scale mixture: the nodes of a grid over its scale, and their log weights."""
         return None
 
-    def given(self, scale: Array) -> "Distribution":
+    def at_scale(self, scale: Array) -> "Distribution":
         """For a scale mixture: the distribution at these nodes, which carry batch axes."""
         return self
 
@@ -101,10 +104,10 @@ class Normal(Distribution):
     def centre(self) -> Array:
         return self.mean
 
-    def scales(self) -> tuple[Array, Array] | None:
+    def scale_grid(self) -> tuple[Array, Array] | None:
         return (_NODES, -0.5 * _NODES**2 / (1 - _NODE_SD**2)) if self.on_grid else None
 
-    def given(self, scale: Array) -> Distribution:
+    def at_scale(self, scale: Array) -> Distribution:
         return Normal(self.mean + self.sd * scale, self.sd * _NODE_SD)
 
 
@@ -156,9 +159,9 @@ class MvNormal(Distribution):
         return pm.MvNormal(name, self.mean, chol=self.scale * self.cholesky, **options)
 
     def log_density(self, value: Array) -> Array:
-        distance, log_volume = self._distance(value)
-        per_axis = np.log(self.scale) + LOG_ROOT_TWO_PI
-        return -0.5 * distance / self.scale**2 - len(self.cholesky) * per_axis - log_volume
+        distance, half_log_det = self._mahalanobis(value)
+        log_normaliser = np.log(self.scale) + LOG_ROOT_TWO_PI
+        return -0.5 * distance / self.scale**2 - len(self.cholesky) * log_normaliser - half_log_det
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return self.mean + self.scale * (rng.standard_normal(shape) @ self.cholesky.T)
@@ -172,7 +175,7 @@ class MvNormal(Distribution):
     def _whiten(self, value: Array) -> Array:
         return matrix_product(value - self.mean, self.whitener.T)
 
-    def _distance(self, value: Array) -> tuple[Array, float]:
+    def _mahalanobis(self, value: Array) -> tuple[Array, float]:
         white = self._whiten(value)
         distance = np.einsum("...i,...i->...", white, white)[..., None]
         return distance, np.log(self.cholesky.diagonal()).sum()
@@ -191,29 +194,29 @@ class MvStudentT(MvNormal):
         return pm.MvStudentT(name, nu=self.nu, mu=self.mean, chol=self.cholesky, **options)
 
     def log_density(self, value: Array) -> Array:
-        distance, log_volume = self._distance(value)
-        nu, size = self.nu, len(self.cholesky)
-        constant = special.gammaln((nu + size) / 2) - special.gammaln(nu / 2)
-        constant -= size / 2 * np.log(nu * np.pi) + log_volume
-        return constant - (nu + size) / 2 * np.log1p(distance / nu)
+        distance, half_log_det = self._mahalanobis(value)
+        nu, dimension = self.nu, len(self.cholesky)
+        constant = special.gammaln((nu + dimension) / 2) - special.gammaln(nu / 2)
+        constant -= dimension / 2 * np.log(nu * np.pi) + half_log_det
+        return constant - (nu + dimension) / 2 * np.log1p(distance / nu)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         scale = np.sqrt(self.nu / rng.chisquare(self.nu, (*shape[:-1], 1)))
         return MvNormal(self.mean, self.cholesky, self.whitener, scale).draw(rng, shape)
 
-    def scales(self) -> tuple[Array, Array]:
-        # Given the vector, the log scale is known to this much; a coarser grid would leave gaps.
+    def scale_grid(self) -> tuple[Array, Array]:
+        # Twice the log scale's standard deviation given the vector; more would leave gaps.
         spacing = 2 / np.sqrt(2 * (self.nu + len(self.cholesky)))
-        log_scale = np.arange(np.log(0.12), np.log(40), spacing)
+        log_scale = np.arange(np.log(_MIN_T_SCALE), np.log(_MAX_T_SCALE), spacing)
         log_weight = -self.nu * (log_scale + 0.5 * np.exp(-2 * log_scale))
         return np.exp(log_scale), log_weight
 
-    def moved(self, step: float, factor: float) -> tuple[Distribution, float]:
+    def perturbed(self, step: float, factor: float) -> tuple[Distribution, float]:
         # The likeliest way for the mean element to be one standard deviation higher.
         loading = self.cholesky.mean(axis=0)
         shift = step * self.cholesky @ loading / np.linalg.norm(loading)
         cholesky, whitener = self.cholesky * factor, self.whitener / factor
         return MvStudentT(self.nu, self.mean + shift, cholesky, whitener), float(shift.mean())
 
-    def given(self, scale: Array) -> Distribution:
+    def at_scale(self, scale: Array) -> Distribution:
         return MvNormal(self.mean, self.cholesky, self.whitener, scale[..., None])

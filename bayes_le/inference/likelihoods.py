@@ -13,7 +13,6 @@ from scipy import special
 
 from bayes_le.demography.backend import Array, namespace
 from bayes_le.inference.distributions import Curvature, Distribution
-from bayes_le.inference.weights import normalised
 
 
 @dataclass
@@ -60,9 +59,9 @@ class Poisson(_Counts):
         xp = namespace(value, self.log_mean)
         # Measured from the count itself, so that 10^8 events lose no digits to cancellation.
         pivot = xp.maximum(value, 0.5)
-        excess = self.log_mean - xp.log(pivot)
+        log_ratio = self.log_mean - xp.log(pivot)
         constant = value * xp.log(pivot) - pivot - _log_gamma(value + 1)
-        return (value * excess - pivot * xp.expm1(excess)) + constant
+        return (value * log_ratio - pivot * xp.expm1(log_ratio)) + constant
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return _poisson(rng, np.exp(self.log_mean), shape)
@@ -74,84 +73,97 @@ class Poisson(_Counts):
 
 @dataclass
 class CensoredPoisson(_Counts):
-    """Suppressed cells: whether each count lies from `lower` to `upper`, observed as 1."""
+    """Suppressed cells: whether each count lies from `lower` to `upper`, observed as 1.
+
+    Fractional limits are rounded outwards, so that some whole number always lies within them.
+    """
 
     log_mean: Array
     lower: Array
     upper: Array
 
     MOST: ClassVar[int] = 50
-    """The largest upper limit that is summed over."""
+    """The largest upper limit that is summed over, by judgement. Other cells count as missing."""
 
     def log_density(self, value: Array) -> Array:
-        xp = namespace(self.log_mean)
-        terms = self._terms()
-        top = terms.max(axis=-1)
-        return value * (top + xp.log(xp.exp(terms - top[..., None]).sum(axis=-1)))
+        return value * self._truncated()[0]
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        count = self._unseen().draw(rng, shape)
-        return ((count >= self.lower) & (count <= self.upper)).astype(float)
+        count = self._uncensored().draw(rng, shape)
+        return 1.0 - _is_outside(count, self.lower, self.upper)
 
     def curvature(self, value: Array) -> Curvature:
-        chance = normalised(self._terms())
-        count = np.arange(chance.shape[-1])
-        variance = chance @ count**2 - (chance @ count) ** 2
-        # What the count itself would have told, less what its doubt takes away.
-        mean = np.exp(self.log_mean)
-        whole = self._unseen().curvature(value).weight[..., : mean.shape[-1]]
-        return Curvature(self.log_mean, np.maximum(whole - variance * (whole / mean) ** 2, 0))
+        # The missing information principle: the complete data's, less the variance of their score.
+        mean, variance = np.exp(self.log_mean), self.count_moments()[1]
+        complete = self._uncensored().curvature(value).weight[..., : mean.shape[-1]]
+        return Curvature(self.log_mean, np.maximum(complete - variance * (complete / mean) ** 2, 0))
 
-    def _unseen(self, *axis: None) -> Distribution:
+    def count_moments(self) -> tuple[Array, Array]:
+        """The mean and variance of each count, given that it lies within its limits."""
+        counts, probabilities = self._support(), self._truncated()[1]
+        mean = probabilities @ counts
+        return mean, probabilities @ counts**2 - mean**2
+
+    def _uncensored(self, *axis: None) -> Distribution:
         """The distribution of the counts themselves, with any new last `axis`."""
         return Poisson(self.log_mean[..., *axis])
 
-    def _terms(self) -> Array:
-        xp = namespace(self.log_mean, self.upper)
-        count = np.arange((np.max(self.upper) if xp is np else self.MOST) + 1.0)
-        inside = (count >= self.lower[..., None]) * (count <= self.upper[..., None])
-        return xp.where(inside, self._unseen(None).log_density(count), -np.inf)
+    def _support(self) -> Array:
+        # Limits that are tensors may change after compiling.
+        largest = np.ceil(np.max(self.upper)) if namespace(self.upper) is np else self.MOST
+        return np.arange(largest + 1.0)
+
+    def _truncated(self) -> tuple[Array, Array]:
+        """The log probability of the limits, and the probability of each count given them."""
+        xp, counts = namespace(self.log_mean, self.upper), self._support()
+        is_outside = _is_outside(counts, self.lower[..., None], self.upper[..., None])
+        logp = xp.where(is_outside, -np.inf, self._uncensored(None).log_density(counts))
+        largest = logp.max(axis=-1)
+        probabilities = xp.exp(logp - largest[..., None])
+        total = probabilities.sum(axis=-1)
+        return largest + xp.log(total), probabilities / total[..., None]
 
 
 @dataclass
 class CensoredGammaPoisson(CensoredPoisson):
-    """Suppressed cells whose means scatter as in `GammaPoisson`."""
+    """Suppressed cells whose counts are `GammaPoisson`."""
 
-    scatter: Array
+    overdispersion: Array
 
-    def _unseen(self, *axis: None) -> Distribution:
-        return GammaPoisson(self.log_mean[..., *axis], self.scatter[..., *axis])
+    def _uncensored(self, *axis: None) -> Distribution:
+        overdispersion = self.overdispersion + np.zeros(1)  # a pool's is a scalar
+        return GammaPoisson(self.log_mean[..., *axis], overdispersion[..., *axis])
 
 
 @dataclass
 class GammaPoisson(_Counts):
-    """Poisson counts whose means scatter with this coefficient of variation."""
+    """Negative binomial counts: Poisson, with gamma means of this coefficient of variation."""
 
     log_mean: Array
-    scatter: Array
+    overdispersion: Array
 
     def log_density(self, value: Array) -> Array:
-        xp = namespace(value, self.log_mean, self.scatter)
-        shape = self.scatter**-2
+        xp = namespace(value, self.log_mean, self.overdispersion)
+        shape = self.overdispersion**-2
         odds = xp.exp(self.log_mean) / shape
         log_beta = special.betaln if xp is np else xp.special.betaln
-        ways = -log_beta(value + 1, shape) - xp.log(value + shape)
-        return ways - shape * xp.log1p(odds) - value * xp.log1p(1 / odds)
+        log_coefficient = -log_beta(value + 1, shape) - xp.log(value + shape)
+        return log_coefficient - shape * xp.log1p(odds) - value * xp.log1p(1 / odds)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        frailty = rng.gamma(self.scatter**-2, self.scatter**2, shape)
+        frailty = rng.gamma(self.overdispersion**-2, self.overdispersion**2, shape)
         return _poisson(rng, np.exp(self.log_mean) * frailty, shape)
 
     def curvature(self, value: Array) -> Curvature:
         mean = np.exp(self.log_mean)
-        share = 1 / (1 + 1 / (mean * self.scatter**2))
-        predictors = np.broadcast_arrays(self.log_mean, np.log(self.scatter))
-        weights = [mean * (1 - share), 2 * share**2]
+        gamma_share = 1 / (1 + 1 / (mean * self.overdispersion**2))
+        predictors = np.broadcast_arrays(self.log_mean, np.log(self.overdispersion))
+        weights = [mean * (1 - gamma_share), 2 * gamma_share**2]
         return Curvature(np.concatenate(predictors, axis=-1), np.concatenate(weights, axis=-1))
 
 
 @dataclass
-class Dying(_Counts):
+class BinomialDeaths(_Counts):
     """Binomial deaths at each age, among the `size` who are at risk there."""
 
     log_cumulative_hazard: Array
@@ -161,8 +173,9 @@ class Dying(_Counts):
         xp = namespace(value, self.log_cumulative_hazard)
         hazard = xp.exp(self.log_cumulative_hazard)
         survivors = self._survivors(value)
-        ways = _log_gamma(survivors + value + 1) - _log_gamma(survivors + 1) - _log_gamma(value + 1)
-        return ways + value * xp.log(-xp.expm1(-hazard)) - survivors * hazard
+        log_permutations = _log_gamma(survivors + value + 1) - _log_gamma(survivors + 1)
+        log_coefficient = log_permutations - _log_gamma(value + 1)
+        return log_coefficient + value * xp.log(-xp.expm1(-hazard)) - survivors * hazard
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         size = np.floor(self.size + rng.random(shape)).astype(int)
@@ -180,20 +193,24 @@ class Dying(_Counts):
 
 
 @dataclass
-class CohortDeaths(Dying):
+class CohortDeaths(BinomialDeaths):
     """Deaths by age among `size` individuals: binomial at each age, given those still alive."""
 
     signature: ClassVar[str | None] = "(n),()->(n)"
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         hazard = np.broadcast_to(np.exp(self.log_cumulative_hazard), shape)
-        dying = np.diff(-np.expm1(-np.cumsum(hazard, axis=-1)), prepend=0)
-        fates = np.concatenate([dying * (1 - 1e-12), np.zeros((*shape[:-1], 1))], axis=-1)
-        return rng.multinomial(round(float(np.max(self.size))), fates)[..., :-1].astype(float)
+        dx = np.diff(-np.expm1(-np.cumsum(hazard, axis=-1)), prepend=0)
+        p = np.concatenate([dx * (1 - 1e-12), np.zeros((*shape[:-1], 1))], axis=-1)
+        return rng.multinomial(round(float(np.max(self.size))), p)[..., :-1].astype(float)
 
     def _survivors(self, deaths: Array) -> Array:
         xp = namespace(deaths, self.size)
         return xp.maximum(xp.expand_dims(self.size, -1) - xp.cumsum(deaths, axis=-1), 0)
+
+
+def _is_outside(count: Array, lower: Array, upper: Array) -> Array:
+    return (lower - 1 >= count) | (upper + 1 <= count)
 
 
 def _log_gamma(value: Array) -> Array:

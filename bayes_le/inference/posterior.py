@@ -23,12 +23,13 @@ from bayes_le.inference.options import Options
 from bayes_le.inference.program import Dims, Mixture, Program
 from bayes_le.inference.progress import reported
 from bayes_le.inference.target import Target
-from bayes_le.inference.weights import effective_size, resampled
+from bayes_le.inference.weights import effective_sample_size, resample
 
-_MARGIN = 2.5  # a shortfall is measured roughly, and is least when a tail was missed
-_LONG_TAIL = 2.56  # the shortfall at which the width's error is 4%
-_BLOCK = 2000  # life tables
-_MOST_CELLS = 2e7  # values in the life tables of an enlarged sample
+# All are judgement.
+_SAFETY_FACTOR = 2.5  # a sample size multiplier is noisy, and is lowest when a tail was missed
+_MAX_MULTIPLIER = 2.56  # at which the Monte Carlo error of an interval's width is 4%
+_BLOCK = 2000  # life tables that stay in the processor's cache
+_MAX_CELLS = 2e7  # values in the life tables of an enlarged sample
 
 
 @dataclass
@@ -81,10 +82,10 @@ def _infer(program: Program, options: Options) -> Posterior:
     try:
         mixture = laplace.approximate(start)
         if options.method != "nuts":
-            posterior, held = _without_compiling(start, mixture, options)
-            if isinstance(program, laplace.Multimodal) and not held:
+            posterior, is_reliable = _by_importance_or_tempering(start, mixture, options)
+            if isinstance(program, laplace.Multimodal) and not is_reliable:
                 return replace(posterior, diagnostics=among_modes(posterior.diagnostics))
-            if held or options.method == "laplace":
+            if is_reliable or options.method == "laplace":
                 return posterior
     except np.linalg.LinAlgError as error:
         if options.method == "laplace":
@@ -105,62 +106,65 @@ def _begin_nuts(options: Options) -> None:
     load_pymc()
 
 
-def _without_compiling(start: Trace, mixture: Mixture, options: Options) -> tuple[Posterior, bool]:
-    """By importance sampling or, if that fails, by tempering; and whether the method held."""
+def _by_importance_or_tempering(
+    start: Trace, mixture: Mixture, options: Options
+) -> tuple[Posterior, bool]:
+    """By importance sampling or, if that fails, by tempering; and whether that is reliable."""
     program, draws = start.program, options.chains * options.draws
     rng = np.random.default_rng(options.seed)
-    sample = importance.Sample(Target(program, mixture), draws, rng)
+    sample = importance.ImportanceSample(Target(program, mixture), draws, rng)
     if mixture.means.shape[-1] > tempering.MOST_UNKNOWNS:
-        return _from_sample(start, sample, draws, rng), sample.is_sound
+        return _resampled_posterior(start, sample, draws, rng), sample.is_reliable
 
-    def if_sound() -> Posterior | None:
-        posterior = _from_sample(start, sample, draws, rng) if sample.is_sound else None
+    def if_reliable() -> Posterior | None:
+        posterior = _resampled_posterior(start, sample, draws, rng) if sample.is_reliable else None
         # The sample may have grown, and shown a tail that it lacked.
-        return posterior if sample.is_sound else None
+        return posterior if sample.is_reliable else None
 
-    posterior = if_sound()
+    posterior = if_reliable()
     if posterior is None and isinstance(program, laplace.Multimodal):
-        sample.improve(Target(program, program.approximate_fully(mixture)))
-        posterior = if_sound()
+        sample.add_approximation(Target(program, program.approximate_fully(mixture)))
+        posterior = if_reliable()
     if posterior is not None:
         return posterior, True
-    points, size, held = tempering.temper(sample.target, draws, rng)
-    trace, height, _ = sample.target.at(points[np.arange(draws) * len(points) // draws])
+    points, ess, is_reliable = tempering.temper(sample.target, draws, rng)
+    trace, model_logp, _ = sample.target.evaluate(points[np.arange(draws) * len(points) // draws])
     values, dims = with_derived(program, trace.draws(), start.dims, draws)
     # Chains are slow to reach the end of a very long tail, and their interval is then too narrow.
-    size = min(size, draws)
-    held &= importance.shortfall(values["e0"], np.full(draws, draws / size)) < _LONG_TAIL
-    diagnostics = diagnose_approximation(np.nan, size, held)
-    return Posterior(program, values, dims, {"lp": height}, diagnostics), held
+    ess = min(ess, draws)
+    multiplier = importance.sample_size_multiplier(values["e0"], np.full(draws, draws / ess))
+    is_reliable &= multiplier < _MAX_MULTIPLIER
+    diagnostics = diagnose_approximation(np.nan, ess, is_reliable)
+    return Posterior(program, values, dims, {"lp": model_logp}, diagnostics), is_reliable
 
 
-def _from_sample(
-    start: Trace, sample: importance.Sample, draws: int, rng: np.random.Generator
+def _resampled_posterior(
+    start: Trace, sample: importance.ImportanceSample, draws: int, rng: np.random.Generator
 ) -> Posterior:
-    """Draws from the sample, which is enlarged if the interval of `e0` is imprecise."""
+    """Draws from the sample, which is extended if the interval of `e0` is imprecise."""
 
-    def taken(chosen: Array) -> Posterior:
+    def posterior_at(chosen: Array) -> Posterior:
         values = {name: _rows(value, chosen) for name, value in sample.values.items()}
         values, dims = with_derived(start.program, values, start.dims, draws)
-        size = min(effective_size(sample.weights), effective_size(np.bincount(chosen)))
-        checks = diagnose_approximation(sample.pareto_k, size, sample.is_sound)
-        return Posterior(start.program, values, dims, {"lp": sample.log_density[chosen]}, checks)
+        ess = min(effective_sample_size(sample.weights), effective_sample_size(np.bincount(chosen)))
+        checks = diagnose_approximation(sample.pareto_k, ess, sample.is_reliable)
+        return Posterior(start.program, values, dims, {"lp": sample.model_logp[chosen]}, checks)
 
-    posterior = taken(chosen := resampled(sample.weights, draws, rng))
+    posterior = posterior_at(chosen := resample(sample.weights, draws, rng))
     e0 = posterior.values["e0"]
-    shortfall = importance.shortfall(e0, np.bincount(chosen)[chosen])
+    multiplier = importance.sample_size_multiplier(e0, np.bincount(chosen)[chosen])
     cells = len(sample.weights) * sum(value[0].size for value in posterior.values.values())
-    has_room = cells <= _MOST_CELLS
-    if shortfall <= 1 or not sample.is_sound or not (has_room or sample.has_grown):
+    has_room = cells <= _MAX_CELLS
+    if multiplier <= 1 or not sample.is_reliable or not (has_room or sample.is_extended):
         return posterior
-    if sample.has_grown:
+    if sample.is_extended:
         # It is more precise than a few draws from it.
-        shortfall = importance.shortfall(e0, draws * sample.weights[chosen])
-    if shortfall > 1 and has_room:
-        sample.extend(min(_MARGIN * shortfall, _MOST_CELLS / cells))
+        multiplier = importance.sample_size_multiplier(e0, draws * sample.weights[chosen])
+    if multiplier > 1 and has_room:
+        sample.extend(min(_SAFETY_FACTOR * multiplier, _MAX_CELLS / cells))
     order = np.argsort(_e0(start.program, sample.values, len(sample.weights)))
-    # Taken in order of e0, the draws have the quantiles of the whole sample.
-    return taken(order[resampled(sample.weights[order], draws, rng)])
+    # Stratified by e0, the draws have the quantiles of the whole sample.
+    return posterior_at(order[resample(sample.weights[order], draws, rng)])
 
 
 def _e0(program: Program, values: dict[str, Array], count: int) -> Array:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_FIRST, _EVERY = 3.0, 10.0  # seconds
+_FIRST, _EVERY = 3.0, 10.0  # seconds, by judgement
 
 
 @contextmanager

@@ -13,15 +13,15 @@ from bayes_le.inference.options import check_share
 REMAINDER = "interactions and the rest"
 
 
-def interval(draws: Array, level: float, precision: str = "f8") -> Array:
+def interval(draws: Array, level: float, dtype: str = "f8") -> Array:
     """The median, lower limit and upper limit over the first axis, stacked in that order."""
     check_share("level", level)
-    return quantiles(draws, [0.5, (1 - level) / 2, (1 + level) / 2], precision)
+    return quantiles(draws, [0.5, (1 - level) / 2, (1 + level) / 2], dtype)
 
 
-def quantiles(draws: Array, probabilities: Sequence[float], precision: str = "f8") -> Array:
+def quantiles(draws: Array, probabilities: Sequence[float], dtype: str = "f8") -> Array:
     """`np.quantile` over the first axis. Sorting is several times faster than its selecting."""
-    ordered = np.array(np.transpose(draws), precision, order="C")
+    ordered = np.array(np.transpose(draws), dtype, order="C")
     ordered.sort()
     ordered = ordered.T
     weight, below = np.modf(np.multiply(probabilities, len(ordered) - 1))
@@ -55,23 +55,23 @@ def variance_shares(target: Array, inputs: Mapping[str, Array]) -> dict[str, flo
     if not blocks or np.ptp(target) == 0:
         return {}
     target = (target - target.mean()) / target.std()
-    slopes = np.linalg.lstsq(np.hstack(list(blocks.values())), target)[0]
+    coefficients = np.linalg.lstsq(np.hstack(list(blocks.values())), target)[0]
     edges = np.cumsum([block.shape[1] for block in blocks.values()])[:-1]
     # One column an input, so that a hundred ages gain nothing by chance over one count.
     effects = np.column_stack(
-        [b @ s for b, s in zip(blocks.values(), np.split(slopes, edges), strict=True)]
+        [b @ s for b, s in zip(blocks.values(), np.split(coefficients, edges), strict=True)]
     )
     count = len(blocks)
-    explained: dict[tuple[int, ...], float] = {(): 0.0}
+    r_squared: dict[tuple[int, ...], float] = {(): 0.0}
     for size in range(1, count + 1):
         for chosen in combinations(range(count), size):
             columns = effects[:, chosen]
-            explained[chosen] = float(np.var(columns @ np.linalg.lstsq(columns, target)[0]))
+            r_squared[chosen] = float(np.var(columns @ np.linalg.lstsq(columns, target)[0]))
     shares = {
         name: sum(
-            (explained[tuple(sorted((*others, index)))] - without)
+            (r_squared[tuple(sorted((*others, index)))] - without)
             / (count * comb(count - 1, len(others)))
-            for others, without in explained.items()
+            for others, without in r_squared.items()
             if index not in others
         )
         for index, name in enumerate(blocks)

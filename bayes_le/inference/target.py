@@ -1,4 +1,4 @@
-"""A program's posterior as the fast path sees it: on the scale where it is nearest to Gaussian."""
+"""A program's posterior density, on the Box–Cox scale where it is nearest to Gaussian."""
 
 import numpy as np
 
@@ -10,40 +10,43 @@ from bayes_le.inference.program import Mixture, Program
 class Target:
     """The posterior where each log rate `x` that has a power `p` is replaced by `exp(p * x) / p`.
 
-    This is Box and Cox's transform: near 0 it leaves the log rate, and at 1 it gives the rate.
+    This is Box and Cox's (1964) transform: near 0 it leaves the log rate, and at 1 it gives the
+    rate.
 
     Attributes:
-        mixture: The approximation, on this scale.
+        mixture: The approximation, carried to this scale by the delta method.
     """
 
     def __init__(self, program: Program, approximation: Mixture) -> None:
         weights, means, factors, self._powers = approximation
         self._program, self.mixture = program, approximation
         if (powers := self._powers) is not None:
-            rates, slopes, means = slice(len(powers)), np.ones_like(means), means.copy()
-            slopes[:, rates] = np.exp(powers * means[:, rates])
+            rates, jacobian, means = slice(len(powers)), np.ones_like(means), means.copy()
+            jacobian[:, rates] = np.exp(powers * means[:, rates])
             variances = (factors[:, rates] ** 2).sum(axis=-1)
-            means[:, rates] = slopes[:, rates] * np.exp(powers**2 * variances / 2) / powers
-            self.mixture = Mixture(weights, means, slopes[..., None] * factors)
+            means[:, rates] = jacobian[:, rates] * np.exp(powers**2 * variances / 2) / powers
+            self.mixture = Mixture(weights, means, jacobian[..., None] * factors)
 
-    def at(self, points: Array) -> tuple[Trace, Array, Array]:
-        """The model at these points, its own log density there, and that on this scale.
+    def evaluate(self, points: Array) -> tuple[Trace, Array, Array]:
+        """The model at these points, and its log density before and after the change of variables.
 
         Where a density is undefined, as at a negative rate, it is minus infinity.
         """
-        log_slope: Array = 0.0
+        log_jacobian: Array = 0.0
         with np.errstate(all="ignore"):
             if self._powers is not None:
                 points = points.copy(order="F")
                 rates = points[:, : len(self._powers)]
-                log_slope = np.log(rates * self._powers, out=rates).sum(axis=1)
+                log_jacobian = np.log(rates * self._powers, out=rates).sum(axis=1)
                 rates /= self._powers
             trace = trace_at(self._program, points)
             sites = trace.sites.values()
-            own = sum(one.summed(one.distribution.quick_log_density(one.value)) for one in sites)
-            own, height = (np.where(one < np.inf, one, -np.inf) for one in (own, own - log_slope))
-        return trace, own, height
+            logp = sum(one.summed(one.distribution.quick_log_density(one.value)) for one in sites)
+            model_logp, target_logp = (
+                np.where(one < np.inf, one, -np.inf) for one in (logp, logp - log_jacobian)
+            )
+        return trace, model_logp, target_logp
 
     def log_density(self, points: Array) -> Array:
-        """On this scale."""
-        return self.at(points)[2]
+        """On the Box–Cox scale."""
+        return self.evaluate(points)[2]

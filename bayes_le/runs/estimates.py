@@ -22,7 +22,7 @@ from bayes_le.results.fit import Record
 
 S = TypeVar("S", Prevalence, CauseShares)
 
-_MOST_OF_THE_OLD = 0.6
+_MAX_OPEN_AGE_SHARE = 0.6  # of deaths from one cause, above which the user is warned; by judgement
 
 
 @dataclass
@@ -167,7 +167,7 @@ class Estimator:
                 found.add(
                     f"e{age}_without_{label}", f"life expectancy at {age} {without}", ex[:, row]
                 )
-            if np.median(share[:, -1]) > _MOST_OF_THE_OLD:
+            if np.median(share[:, -1]) > _MAX_OPEN_AGE_SHARE:
                 found.warnings.append(
                     Doubt(
                         "cause_of_the_old",

@@ -180,7 +180,7 @@ def _death_rates(fit: Fit, model: Description) -> Iterator[Outcome]:
     Listening(bind(model, fit.population), (len(known["e0"]),), known=known)
     for name, prior in priors.items():
         for change, (step, factor) in CHANGES.items():
-            if (moved := prior.moved(step, factor)) is None:
+            if (moved := prior.perturbed(step, factor)) is None:
                 break
             other, shift = moved
             ratios = other.log_density(known[name]) - prior.log_density(known[name])

@@ -15,8 +15,8 @@ from bayes_le.inference.options import Options
 from bayes_le.models.pooled import one_pool
 from bayes_le.models.pooled.draws import Collector
 from bayes_le.models.pooled.hierarchy import AREA_DEGREES_OF_FREEDOM, Hierarchy
-from bayes_le.models.pooled.links import prior_draws
 from bayes_le.models.pooled.posterior import infer_pool
+from bayes_le.models.pooled.spatial import prior_draws
 from models.pooled.simulation import Map, simulate_map
 
 Quantities = dict[str, np.ndarray]
@@ -63,13 +63,13 @@ def _from_prior(prior: Hierarchy, rng: np.random.Generator) -> tuple[np.ndarray,
     """One draw of the death rates, and of what is ranked."""
     drawn = rng.lognormal(prior.log_scale_mean, prior.log_scale_sd)
     scales, nu = dict(zip(prior.scales, drawn, strict=True)), AREA_DEGREES_OF_FREEDOM
-    sizes, (areas, _, ages) = prior.sizes(scales), prior.panel.shape
+    sds, (areas, _, ages) = prior.standard_deviations(scales), prior.panel.shape
     spread = np.sqrt(nu / rng.chisquare(nu, (areas, 1, 1)))
     standard = {term.name: rng.standard_normal(term.shape) for term in prior.shared.terms}
-    standard |= {t.name: spread * rng.standard_normal((areas, *t.shape)) for t in prior.own}
-    standard |= {link.name: prior_draws(link.root, 1, rng)[0] for link in prior.links}
-    values = {name: sizes[name] * own for name, own in standard.items()}
-    (_, effect), log_mx = prior.parts(values, scales["gradient"])
+    standard |= {t.name: spread * rng.standard_normal((areas, *t.shape)) for t in prior.area_terms}
+    standard |= {e.name: prior_draws(e.root, 1, rng)[0] for e in prior.spatial_effects}
+    values = {name: sds[name] * own for name, own in standard.items()}
+    (_, effect), log_mx = prior.linear_predictor(values, scales["gradient"])
     mx = np.exp(log_mx) * rng.gamma(scales["scatter"] ** -2, scales["scatter"] ** 2, log_mx.shape)
     e0 = np.concatenate([table.ex[:, 0] for _, table in prior.tables(mx, np.zeros(2))])
     effects = effect.reshape(1, 2, -1, ages).mean(axis=2)

@@ -86,7 +86,7 @@ def test_a_curved_ridge_is_straight_on_the_scale_of_rates():
     own = trace_at(found.program, found.values["log_mx"]).log_density()
     np.testing.assert_allclose(found.statistics["lp"], own)
     curved = Target(found.program, Ridge(None).approximate())
-    assert not importance.Sample(curved, 4000, np.random.default_rng(1)).is_sound
+    assert not importance.ImportanceSample(curved, 4000, np.random.default_rng(1)).is_reliable
 
 
 def test_a_famine_needs_no_compiling(data_dir):
@@ -128,9 +128,9 @@ def test_a_mode_that_was_screened_out_is_found_without_tempering():
 
 
 def test_among_many_modes_auto_gives_up_and_nuts_must_be_asked_for(monkeypatch):
-    monkeypatch.setattr(importance.Sample, "is_sound", False)
-    monkeypatch.setattr(tempering, "_DRIFT", 0)
-    monkeypatch.setattr(tempering, "_ROUNDS", (1,))
+    monkeypatch.setattr(importance.ImportanceSample, "is_reliable", False)
+    monkeypatch.setattr(tempering, "_MAX_DRIFT", 0)
+    monkeypatch.setattr(tempering, "_THINNING", (1,))
     checks = posterior.infer(Twins(), Options(seed=1)).diagnostics
     assert (checks.method, checks.ok) == ("laplace", False)
     assert "give a further source" in checks.failures[0].remedy
@@ -154,7 +154,7 @@ def test_a_crisis_that_the_quick_search_misses_needs_no_chains(data_dir, country
 @pytest.mark.parametrize(("size", "method"), [(5.0, "laplace"), (3900.0, "nuts")])
 def test_of_two_failures_the_better_is_kept(monkeypatch, size, method):
     failed = Diagnostics("nuts", 1.2, size, failures=(Failure("R-hat", "Run longer."),))
-    monkeypatch.setattr(tempering, "_ROUNDS", (1,))
+    monkeypatch.setattr(tempering, "_THINNING", (1,))
     monkeypatch.setattr(posterior, "load_pymc", lambda: None)
     monkeypatch.setattr(posterior.nuts, "sample", lambda *_: ())
     chains = posterior.Posterior(Banana(), {}, {}, {}, failed)
@@ -182,7 +182,7 @@ def test_chains_do_not_pass_in_a_tail_too_long_to_measure():
 
 
 def test_chains_that_have_not_mixed_do_not_pass(monkeypatch):
-    monkeypatch.setattr(tempering, "_ROUNDS", (1,))
+    monkeypatch.setattr(tempering, "_THINNING", (1,))
     checks = posterior.infer(Banana(), Options(seed=1, method="laplace")).diagnostics
     assert "use the method nuts" in checks.failures[0].remedy
 
@@ -198,9 +198,9 @@ def test_overdispersion_keeps_its_whole_interval(seed):
 def test_a_long_tail_needs_more_proposals_than_a_normal_one():
     rng, each_once = np.random.default_rng(0), np.ones(4000)
     normal = rng.normal(size=4000)
-    assert importance.shortfall(normal, each_once) < 1
-    assert importance.shortfall(np.exp(normal), each_once) > 1
-    assert importance.shortfall(normal[np.arange(4000) // 8], 8 * each_once) > 1
+    assert importance.sample_size_multiplier(normal, each_once) < 1
+    assert importance.sample_size_multiplier(np.exp(normal), each_once) > 1
+    assert importance.sample_size_multiplier(normal[np.arange(4000) // 8], 8 * each_once) > 1
 
 
 def test_an_imprecise_interval_gets_more_proposals(monkeypatch):
@@ -210,7 +210,7 @@ def test_an_imprecise_interval_gets_more_proposals(monkeypatch):
         return [np.ptp(np.quantile(fit.draws(), [0.025, 0.975])) for fit in fits]
 
     enlarged = widths()
-    monkeypatch.setattr(importance, "shortfall", lambda *_: 0)
+    monkeypatch.setattr(importance, "sample_size_multiplier", lambda *_: 0)
     assert np.std(enlarged) < 0.7 * np.std(widths())
 
 

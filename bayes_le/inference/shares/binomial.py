@@ -9,12 +9,15 @@ from scipy import special
 from bayes_le.demography import AgeGrid
 from bayes_le.demography.backend import Array
 
-_SMOOTHING = 10.0  # years
+# All are judgement. tests/benchmarks/answers.py scores the result against a simulated truth.
+_BANDWIDTH = 10.0  # years
 # Log-normal priors on the logit scale, for an area's level, its slope by age, and single cells.
 _LOG_SCALES, _LOG_SCALE_SD = np.log([0.25, 0.1, 0.1]), 1.0
-_PATTERN_SD, _EFFECT_SD = 1.5, 0.5
-_ROUNDS, _STEPS, _NODES = 3, 5, 100
-_POINTS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_PATTERN_SD, _EFFECT_SD = 1.5, 0.5  # of the priors on the age pattern and the covariates' effects
+_SLOPE_UNIT = 25  # years
+_LOG_SCALE_LIMITS = -8, 2
+_OUTER_ITERATIONS, _SITE_ITERATIONS, _SCALE_DRAWS = 3, 5, 100
+_HERMITE_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 
 
 class Shares(Protocol):
@@ -34,8 +37,8 @@ def infer_shares(
 ) -> Shares:
     """`counts` out of `totals`, by member and by the groups that begin at `ages`."""
     if len(counts) == 1:
-        return _Separate(counts[0], totals[0], ages, draws)
-    return _Pooled(counts, totals, ages, covariates, draws, rng)
+        return _IndependentBetas(counts[0], totals[0], ages, draws)
+    return _HierarchicalLogit(counts, totals, ages, covariates, draws, rng)
 
 
 def regrouped(shares: Array, own: AgeGrid, ages: AgeGrid, weights: Array | None) -> Array:
@@ -54,14 +57,14 @@ def regrouped(shares: Array, own: AgeGrid, ages: AgeGrid, weights: Array | None)
     return np.stack(groups, axis=-1)
 
 
-def _smoothed(counts: Array, totals: Array, ages: Array) -> Array:
+def _kernel_smoothed(counts: Array, totals: Array, ages: Array) -> Array:
     """The share at each age and those near it, which is never quite 0 or 1."""
-    near = np.exp(-abs(ages[:, None] - ages) / _SMOOTHING * 2)
+    kernel = np.exp(-abs(ages[:, None] - ages) / _BANDWIDTH * 2)
     overall = (counts.sum() + 0.5) / (totals.sum() + 1)
-    return (near @ counts + overall / 2) / (near @ totals + 1 / 2)
+    return (kernel @ counts + overall / 2) / (kernel @ totals + 1 / 2)
 
 
-class _Separate:
+class _IndependentBetas:
     """A beta distribution for each group, whose variance is the unbiased p(1 − p)/(n − 1).
 
     One person like those of nearby ages is added to its mean, so that a count of none is not
@@ -69,7 +72,7 @@ class _Separate:
     """
 
     def __init__(self, counts: Array, totals: Array, ages: Array, draws: int) -> None:
-        mean = (counts + _smoothed(counts, totals, ages)) / (totals + 1)
+        mean = (counts + _kernel_smoothed(counts, totals, ages)) / (totals + 1)
         self._shapes = np.array([mean, 1 - mean]) * np.maximum(totals - 2, 1)
         self._size = draws, len(ages)
 
@@ -77,16 +80,16 @@ class _Separate:
         return rng.beta(self._shapes[0], self._shapes[1], self._size)
 
 
-class _Given(NamedTuple):
-    """The Gaussian posterior at given scales, with the areas' own effects integrated out."""
+class _GaussianPosterior(NamedTuple):
+    """The Gaussian posterior at given scales, with the area effects marginalised."""
 
-    log_density: float
+    logp: float
     mean: Array
-    factor: Array
+    cholesky: Array
     area_covariance: Array
 
 
-class _Pooled:
+class _HierarchicalLogit:
     """logit share = the age pattern + an area's level and slope by age + each cell's scatter.
 
     The level and the slope depend on the covariates, and three learned scales say how much areas
@@ -107,116 +110,131 @@ class _Pooled:
         self._counts, self._totals, self._groups = counts, totals, len(ages)
         by_age = totals.sum(axis=0)
         middle = np.average(ages, weights=by_age + 1e-9)
-        self._basis = np.column_stack([np.ones(len(ages)), (ages - middle) / 25])
-        spread = covariates.std(axis=0)
-        self._covariates = ((covariates - covariates.mean(axis=0)) / (spread + 1e-300))[
-            :, spread > 0
-        ]
-        self._centre = special.logit(_smoothed(counts.sum(axis=0), by_age, ages))
+        self._basis = np.column_stack([np.ones(len(ages)), (ages - middle) / _SLOPE_UNIT])
+        sd = covariates.std(axis=0)
+        self._covariates = ((covariates - covariates.mean(axis=0)) / (sd + 1e-300))[:, sd > 0]
+        self._offset = special.logit(_kernel_smoothed(counts.sum(axis=0), by_age, ages))
         effects = 2 * self._covariates.shape[1]
-        self._prior = np.repeat([_PATTERN_SD, _EFFECT_SD], [len(ages), effects]) ** -2.0
-        self._weights, self._scores = self._linearised(np.zeros(counts.shape), 0.0)
+        self._prior_precision = np.repeat([_PATTERN_SD, _EFFECT_SD], [len(ages), effects]) ** -2.0
+        self._precisions, self._linear_terms = self._gaussian_sites(np.zeros(counts.shape), 0.0)
         mode = _LOG_SCALES
-        for _ in range(_ROUNDS):
-            self._refine(mode)
-            mode = scipy.optimize.minimize(self._cost, mode, method="L-BFGS-B", tol=1e-6).x
-        self._refine(mode)
+        for _ in range(_OUTER_ITERATIONS):
+            self._update_sites(mode)
+            mode = scipy.optimize.minimize(self._negative_logp, mode, method="L-BFGS-B", tol=1e-6).x
+        self._update_sites(mode)
         self._scales, self._shared = self._shared_draws(mode, draws, rng)
 
     def draws(self, member: int, rng: np.random.Generator) -> Array:
-        weights, scores, basis = self._weights[member], self._scores[member], self._basis
+        return special.expit(self._logits(member, rng))
+
+    def _logits(self, member: int, rng: np.random.Generator) -> Array:
+        precisions, linear_terms = self._precisions[member], self._linear_terms[member]
+        basis, cell_variance = self._basis, self._scales[:, 2:] ** 2
         effects = self._shared[:, self._groups :].reshape(len(self._shared), -1, 2)
         smooth = self._shared[:, : self._groups] + self._covariates[member] @ effects @ basis.T
-        scatter = self._scales[:, 2:] ** 2
-        kept = 1 / (1 + weights * scatter)
-        covariance = self._area_covariance(weights * kept, self._scales)
-        pull = (kept * (scores - weights * smooth)) @ basis
+        shrinkage = 1 / (1 + precisions * cell_variance)
+        covariance = self._area_covariance(precisions * shrinkage, self._scales)
+        area_linear = (shrinkage * (linear_terms - precisions * smooth)) @ basis
         normal = rng.standard_normal((len(smooth), 2, 1))
-        own = covariance @ pull[..., None] + np.linalg.cholesky(covariance) @ normal
-        smooth = smooth + own[..., 0] @ basis.T
-        noise = np.sqrt(kept * scatter) * rng.standard_normal(smooth.shape)
-        return special.expit(self._centre + kept * (smooth + scatter * scores) + noise)
+        area_effects = covariance @ area_linear[..., None] + np.linalg.cholesky(covariance) @ normal
+        smooth = smooth + area_effects[..., 0] @ basis.T
+        noise = np.sqrt(shrinkage * cell_variance) * rng.standard_normal(smooth.shape)
+        return self._offset + shrinkage * (smooth + cell_variance * linear_terms) + noise
 
-    def _linearised(self, mean: Array, variance: Array) -> tuple[Array, Array]:
-        """Each cell's log likelihood as score × logit − weight × logit² / 2, about the centre."""
-        logits = (self._centre + mean)[..., None] + np.sqrt(variance)[..., None] * _POINTS
-        shares, average = special.expit(logits), _WEIGHTS / _WEIGHTS.sum()
-        weights = self._totals * ((shares * (1 - shares)) @ average)
-        return weights, self._counts - self._totals * (shares @ average) + weights * mean
+    def _gaussian_sites(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """Each cell's log likelihood as linear term × x − precision × x² / 2.
 
-    def _refine(self, log_scales: Array) -> None:
-        for _ in range(_STEPS):
-            weights, scores = self._linearised(*self._moments(log_scales))
-            # Half steps, since whole ones can oscillate where nobody was counted.
-            self._weights, self._scores = (self._weights + weights) / 2, (self._scores + scores) / 2
+        x is the logit less the offset. The derivatives are averaged by Gauss–Hermite quadrature.
+        """
+        logits = (self._offset + mean)[..., None] + np.sqrt(variance)[..., None] * _HERMITE_NODES
+        shares, average = special.expit(logits), _HERMITE_WEIGHTS / _HERMITE_WEIGHTS.sum()
+        precisions = self._totals * ((shares * (1 - shares)) @ average)
+        return precisions, self._counts - self._totals * (shares @ average) + precisions * mean
+
+    def _update_sites(self, log_scales: Array) -> None:
+        for _ in range(_SITE_ITERATIONS):
+            precisions, linear_terms = self._gaussian_sites(*self._moments(log_scales))
+            # Damped, since whole steps can oscillate where nobody was counted.
+            self._precisions = (self._precisions + precisions) / 2
+            self._linear_terms = (self._linear_terms + linear_terms) / 2
 
     def _moments(self, log_scales: Array) -> tuple[Array, Array]:
         """Each cell's posterior mean and variance. Small covariances are left out of the second."""
-        given, basis, scatter = self._given(log_scales), self._basis, np.exp(2 * log_scales[2])
-        effects = given.mean[self._groups :].reshape(-1, 2)
-        smooth = given.mean[: self._groups] + self._covariates @ effects @ basis.T
-        kept = 1 / (1 + self._weights * scatter)
-        pull = (kept * (self._scores - self._weights * smooth)) @ basis
-        smooth = smooth + np.einsum("aij,aj,gi->ag", given.area_covariance, pull, basis)
-        variance = np.einsum("aij,gi,gj->ag", given.area_covariance, basis, basis, optimize=True)
-        variance += 1 / ((self._weights * kept).sum(axis=0) + self._prior[: self._groups])
+        _, mean, _, covariance = self._posterior_at(log_scales)
+        basis, precisions, groups = self._basis, self._precisions, self._groups
+        cell_variance = np.exp(2 * log_scales[2])
+        smooth = mean[:groups] + self._covariates @ mean[groups:].reshape(-1, 2) @ basis.T
+        shrinkage = 1 / (1 + precisions * cell_variance)
+        area_linear = (shrinkage * (self._linear_terms - precisions * smooth)) @ basis
+        smooth = smooth + np.einsum("aij,aj,gi->ag", covariance, area_linear, basis)
+        variance = np.einsum("aij,gi,gj->ag", covariance, basis, basis, optimize=True)
+        variance += 1 / ((precisions * shrinkage).sum(axis=0) + self._prior_precision[:groups])
+        variance = shrinkage * (shrinkage * variance + cell_variance)
         # However uncertain the parts are, the cell's own data bound their sum.
-        variance = np.minimum(kept * (kept * variance + scatter), 1 / (self._weights + 1e-9))
-        return kept * (smooth + scatter * self._scores), variance
+        variance = np.minimum(variance, 1 / (precisions + 1e-9))
+        return shrinkage * (smooth + cell_variance * self._linear_terms), variance
 
-    def _information(self, weights: Array) -> Array:
+    def _information(self, precisions: Array) -> Array:
         products = (self._basis[:, :, None] * self._basis[:, None]).reshape(-1, 4)
-        return (weights @ products).reshape(-1, 2, 2)
+        return (precisions @ products).reshape(-1, 2, 2)
 
-    def _area_covariance(self, weights: Array, scales: Array) -> Array:
-        return np.linalg.inv(self._information(weights) + np.eye(2) / scales[..., :2, None] ** 2)
+    def _area_covariance(self, precisions: Array, scales: Array) -> Array:
+        return np.linalg.inv(self._information(precisions) + np.eye(2) / scales[..., :2, None] ** 2)
 
-    def _given(self, log_scales: Array) -> _Given:
+    def _posterior_at(self, log_scales: Array) -> _GaussianPosterior:
         scales, basis, x = np.exp(log_scales), self._basis, self._covariates
-        kept = 1 / (1 + self._weights * scales[2] ** 2)
-        weights, scores, areas = self._weights * kept, self._scores * kept, len(kept)
-        covariance, pull = self._area_covariance(weights, scales), scores @ basis
-        # By area: what couples its own two effects to the pattern, and to the covariates' effects.
-        by_effect = np.einsum("ac,aij->acij", x, self._information(weights)).reshape(areas, -1, 2)
-        coupling = np.concatenate([weights[..., None] * basis, by_effect], axis=1)
-        precision = np.diag(self._prior)
-        precision[range(self._groups), range(self._groups)] += weights.sum(axis=0)
-        across = np.einsum("api,ac->pci", coupling, x).reshape(len(precision), -1)
+        shrinkage = 1 / (1 + self._precisions * scales[2] ** 2)
+        precisions, linear_terms = self._precisions * shrinkage, self._linear_terms * shrinkage
+        areas, information = len(precisions), self._information(precisions)
+        covariance, area_linear = self._area_covariance(precisions, scales), linear_terms @ basis
+        # By area: the precision between its two effects and the shared coefficients.
+        by_effect = np.einsum("ac,aij->acij", x, information).reshape(areas, -1, 2)
+        cross_precision = np.concatenate([precisions[..., None] * basis, by_effect], axis=1)
+        precision = np.diag(self._prior_precision)
+        precision[range(self._groups), range(self._groups)] += precisions.sum(axis=0)
+        across = np.einsum("api,ac->pci", cross_precision, x).reshape(len(precision), -1)
         precision[:, self._groups :] += across
         precision[self._groups :, : self._groups] += across[: self._groups].T
-        solved = coupling @ covariance
-        precision -= np.tensordot(solved, coupling, ([0, 2], [0, 2]))
-        score = np.concatenate([scores.sum(axis=0), (x.T @ pull).ravel()])
-        score -= np.einsum("api,ai->p", solved, pull)
-        factor = scipy.linalg.cholesky(precision, lower=True)
-        mean = scipy.linalg.cho_solve((factor, True), score)
-        fitted = scales[2] ** 2 * np.vdot(scores, self._scores) + mean @ score
-        fitted += np.einsum("ai,aij,aj->", pull, covariance, pull)
-        volume = np.log(kept).sum() + np.linalg.slogdet(covariance)[1].sum()
-        volume -= 2 * (areas * log_scales[:2].sum() + np.log(np.diag(factor)).sum())
+        solved = cross_precision @ covariance  # for the Schur complement
+        precision -= np.tensordot(solved, cross_precision, ([0, 2], [0, 2]))
+        linear_term = np.concatenate([linear_terms.sum(axis=0), (x.T @ area_linear).ravel()])
+        linear_term -= np.einsum("api,ai->p", solved, area_linear)
+        cholesky = scipy.linalg.cholesky(precision, lower=True)
+        mean = scipy.linalg.cho_solve((cholesky, True), linear_term)
+        quadratic_form = scales[2] ** 2 * np.vdot(linear_terms, self._linear_terms)
+        quadratic_form += mean @ linear_term
+        quadratic_form += np.einsum("ai,aij,aj->", area_linear, covariance, area_linear)
+        log_determinant = np.log(shrinkage).sum() + np.linalg.slogdet(covariance)[1].sum()
+        log_determinant -= 2 * (areas * log_scales[:2].sum() + np.log(np.diag(cholesky)).sum())
         prior = np.sum(((log_scales - _LOG_SCALES) / _LOG_SCALE_SD) ** 2)
-        return _Given((fitted + volume - prior) / 2, mean, factor, covariance)
+        logp = (quadratic_form + log_determinant - prior) / 2
+        return _GaussianPosterior(logp, mean, cholesky, covariance)
 
-    def _cost(self, log_scales: Array) -> float:
+    def _negative_logp(self, log_scales: Array) -> float:
         # Less the saturated fit, so that the optimiser's tolerance is of what varies.
-        most = np.sum(self._scores**2 / (self._weights + 1e-300)) / 2
-        return float(most - self._given(np.clip(log_scales, -8, 2)).log_density)
+        saturated = np.sum(self._linear_terms**2 / (self._precisions + 1e-300)) / 2
+        return float(saturated - self._posterior_at(np.clip(log_scales, *_LOG_SCALE_LIMITS)).logp)
 
     def _shared_draws(
         self, mode: Array, draws: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """Draws of the scales, and of the age pattern followed by the covariates' effects."""
-        step, least = 0.1, self._cost(mode)
-        rises = [self._cost(mode + d) + self._cost(mode - d) - 2 * least for d in step * np.eye(3)]
-        variances = 1 / np.maximum(np.array(rises) / step**2, _LOG_SCALE_SD**-2)
+        step, at_mode = 0.1, self._negative_logp(mode)
+        second_differences = [
+            self._negative_logp(mode + d) + self._negative_logp(mode - d) - 2 * at_mode
+            for d in step * np.eye(3)
+        ]
+        variances = 1 / np.maximum(np.array(second_differences) / step**2, _LOG_SCALE_SD**-2)
         proposal = scipy.stats.multivariate_t(mode, np.diag(variances), df=5, seed=rng)
-        nodes = np.clip(proposal.rvs(_NODES), -8, 2)
-        given = [self._given(node) for node in nodes]
-        ratios = np.array([one.log_density for one in given]) - proposal.logpdf(nodes)
-        chosen = rng.choice(_NODES, draws, p=special.softmax(ratios))
-        shared = rng.standard_normal((draws, len(self._prior)))
+        nodes = np.clip(proposal.rvs(_SCALE_DRAWS), *_LOG_SCALE_LIMITS)
+        posterior = [self._posterior_at(node) for node in nodes]
+        log_ratios = np.array([one.logp for one in posterior]) - proposal.logpdf(nodes)
+        weights = special.softmax(log_ratios)
+        self._scale_ess = 1 / (weights @ weights)
+        chosen = rng.choice(_SCALE_DRAWS, draws, p=weights)
+        shared = rng.standard_normal((draws, len(self._prior_precision)))
         for node in np.unique(chosen):
-            _, mean, factor, _ = given[node]
+            _, mean, cholesky, _ = posterior[node]
             rows = chosen == node
-            shared[rows] = mean + scipy.linalg.solve_triangular(factor.T, shared[rows].T).T
+            shared[rows] = mean + scipy.linalg.solve_triangular(cholesky.T, shared[rows].T).T
         return np.exp(nodes[chosen]), shared

@@ -13,7 +13,8 @@ class CauseShares:
     """The posterior for one population, or for areas on one age grid that borrow.
 
     From the rarest up, each cause takes a binomial share of the deaths that those before it left.
-    That is the multinomial likelihood, and the shares add up to 1 in every draw.
+    That is the multinomial likelihood in stick-breaking form,
+    and the shares add up to 1 in every draw.
 
     Attributes:
         names: The causes, and last `None` if some deaths are from none of them.
@@ -31,27 +32,27 @@ class CauseShares:
         has_rest = len(named) == 1 or np.nansum(deaths[-1]) > 1e-6 * np.nansum(deaths)
         self.names: list[str | None] = [*named, *[None] * bool(has_rest)]
         self._order = np.argsort(np.nansum(deaths[: len(self.names)], axis=(1, 2)), kind="stable")
-        ages, self._steps = populations[0].ages.lower, []
+        ages, self._conditionals = populations[0].ages.lower, []
         self._shape = len(self.names), draws, len(ages)
-        left = np.nan_to_num(
+        remaining = np.nan_to_num(
             [np.zeros(len(ages)) if p.deaths is None else p.deaths for p in populations]
         )
         for counts in deaths[self._order[:-1]]:
             # A suppressed count tells nothing, and its deaths stay among those that are left.
             totals, counts = (
-                np.where(np.isnan(counts), 0, left),
-                np.fmin(np.nan_to_num(counts), left),
+                np.where(np.isnan(counts), 0, remaining),
+                np.fmin(np.nan_to_num(counts), remaining),
             )
-            self._steps.append(infer_shares(counts, totals, ages, covariates, draws, rng))
-            left = left - counts
+            self._conditionals.append(infer_shares(counts, totals, ages, covariates, draws, rng))
+            remaining = remaining - counts
 
     def draws(self, member: int, rng: np.random.Generator) -> Array:
         """By cause, draw and age."""
-        shares, left = np.empty(self._shape), np.ones(self._shape[1:])
-        for cause, step in zip(self._order, self._steps, strict=False):
-            shares[cause] = left * step.draws(member, rng)
-            left -= shares[cause]
-        shares[self._order[-1]] = left
+        shares, remaining = np.empty(self._shape), np.ones(self._shape[1:])
+        for cause, conditional in zip(self._order, self._conditionals, strict=False):
+            shares[cause] = remaining * conditional.draws(member, rng)
+            remaining -= shares[cause]
+        shares[self._order[-1]] = remaining
         return shares
 
 

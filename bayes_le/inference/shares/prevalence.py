@@ -12,10 +12,11 @@ from bayes_le.demography import AgeGrid
 from bayes_le.demography.backend import Array
 from bayes_le.inference.shares.binomial import infer_shares
 
+# All are judgement.
 _ADULT = 20  # surveys often leave out children, and begin by this age
 _YOUNG = 40
 # Shares in ill health that hardly any measure finds: of the young, and of those who later recover.
-_MOST_OF_THE_YOUNG, _MOST_THAT_FALLS = 0.6, 1 / 3
+_MAX_YOUNG_PREVALENCE, _MAX_FALLING_PREVALENCE = 0.6, 1 / 3
 _STANDARD_ERRORS = 2.5
 
 
@@ -140,14 +141,14 @@ def _good_health(ages: Array, found: Array) -> list[Remark]:
         return []
     first = np.flatnonzero(starts)
     shares, asked = shares[first], np.add.reduceat(asked, first)
-    errors = 0.25 / np.where(asked > 0, asked, np.inf)  # a share's variance is at most this
+    variances = 0.25 / np.where(asked > 0, asked, np.inf)  # a share's variance is at most this
     third = max(len(first) // 3, 1)
-    (young, young_error), (old, old_error) = (
-        (shares[part].mean(), _STANDARD_ERRORS * np.sqrt(errors[part].sum()) / third)
+    (young, young_margin), (old, old_margin) = (
+        (shares[part].mean(), _STANDARD_ERRORS * np.sqrt(variances[part].sum()) / third)
         for part in (slice(third), slice(-third, None))
     )
-    falls = young > _MOST_THAT_FALLS and young - old > np.hypot(young_error, old_error)
-    is_high = ages[first[third - 1]] < _YOUNG and young - young_error > _MOST_OF_THE_YOUNG
+    falls = young > _MAX_FALLING_PREVALENCE and young - old > np.hypot(young_margin, old_margin)
+    is_high = ages[first[third - 1]] < _YOUNG and young - young_margin > _MAX_YOUNG_PREVALENCE
     said = (
         "Prevalence is {young:.0%} at the youngest ages surveyed and {old:.0%} at the oldest. Is "
         "it the share in good health? It must be the share in ill health, which is 1 minus that."

@@ -101,7 +101,7 @@ class _Search:
         self.program, self.start = program, start.point()
         whiteners = np.array([part.whitener for part in prior.parts])
         self.centres, self.precisions = np.array([t.mean for t in prior.parts]), gram(whiteners.mT)
-        self.scales, self.scale_heights = prior.parts[0].scales()
+        self.scales, self.scale_heights = prior.parts[0].scale_grid()
         self.scale_heights -= whiteners.shape[1] * np.log(self.scales)
         self.kind_heights = np.log(prior.weights) + np.linalg.slogdet(whiteners)[1]
         self.mixtures = {

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_le.demography.backend import Array
 from bayes_le.inference.distributions import LOG_ROOT_TWO_PI, Curvature, Distribution, MvStudentT
 from bayes_le.inference.program import Graph
-from bayes_le.inference.proposal import log_total
+from bayes_le.inference.proposal import logsumexp
 from bayes_le.priors.gaussians import Floats, Gaussians, gram, inverted
 
 _BLOCK = 1024  # residuals whose products stay in the processor's cache
@@ -57,7 +57,7 @@ class Errors:
                 start, used = used, used + len(block) - index
                 np.multiply(row, block[index:], out=own[start:used])
             own[used:-1] = block
-            found[first : first + _BLOCK] = log_total(slopes @ own)
+            found[first : first + _BLOCK] = logsumexp(slopes @ own)
         return found + heights.max()
 
     def draw(
@@ -194,6 +194,6 @@ class StudentMixture(Distribution):
     def curvature(self, value: Array) -> Curvature:
         return self.parts[0].curvature(value)
 
-    def moved(self, step: float, factor: float) -> tuple[Distribution, float]:
-        parts, shifts = zip(*(part.moved(step, factor) for part in self.parts), strict=True)
+    def perturbed(self, step: float, factor: float) -> tuple[Distribution, float]:
+        parts, shifts = zip(*(part.perturbed(step, factor) for part in self.parts), strict=True)
         return StudentMixture(self.weights, parts), float(self.weights @ shifts)

@@ -11,7 +11,7 @@ from bayes_le.demography import AgeGrid
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
 from bayes_le.inference.distributions import Distribution
-from bayes_le.inference.likelihoods import CohortDeaths, Dying, Poisson
+from bayes_le.inference.likelihoods import BinomialDeaths, CohortDeaths, Poisson
 from bayes_le.inference.program import Graph
 
 _ROUNDED = 1.5
@@ -88,7 +88,9 @@ class Fates:
         if self.is_whole:
             likelihood = CohortDeaths(log_hazard, graph.data("size", np.float64(self.size)))
         elif self.exposure is None:
-            likelihood = Dying(log_hazard, graph.data("at_risk", self.at_risk[seen], (dim,)))
+            likelihood = BinomialDeaths(
+                log_hazard, graph.data("at_risk", self.at_risk[seen], (dim,))
+            )
         else:
             spans = np.log((self.exposure / self.ages.widths)[seen])
             likelihood = Poisson(log_hazard + graph.data("log_spans_lived", spans, (dim,)))

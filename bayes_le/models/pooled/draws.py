@@ -8,7 +8,7 @@ from bayes_le.demography.backend import Array
 from bayes_le.inference.diagnostics import Diagnostics
 from bayes_le.models.pooled.hierarchy import Hierarchy
 
-_BLOCK = 2**17  # cells, so that a block's arrays stay near the processor's cache
+_BLOCK = 2**17  # cells, so that a block's arrays stay near the processor's cache; by judgement
 
 
 class Block(NamedTuple):
@@ -82,7 +82,7 @@ class Collector:
 
     def blocks(self, slots: Array) -> list[Array]:
         """The slots in runs that are small enough to work on at once."""
-        count = -(-len(slots) * self._hierarchy.cells.seen.size // _BLOCK)
+        count = -(-len(slots) * self._hierarchy.cells.observed.size // _BLOCK)
         return np.array_split(slots, min(count, len(slots)))
 
     def add(self, slots: Array, block: Block) -> None:
@@ -91,14 +91,12 @@ class Collector:
         self._scales[slots], self._variances[slots] = block.scales, block.variances
         by_year = (len(slots), *self._effects.shape[1:3], len(hierarchy.panel.years))
         self._effects[slots] = block.effects.reshape(*by_year, block.effects.shape[-1]).mean(axis=3)
-        standard = self._rng.standard_normal(block.log_rate.shape, "f4")
-        draws = zip(block.log_rate, block.scales[:, -1], standard, strict=True)
-        mx = np.array([hierarchy.cells.scattered(*draw) for draw in draws])
-        ratios, own = (
-            [r[slots] for r in self._ratios],
-            self._rng.standard_normal((*mx.shape[:2], 2)),
-        )
-        mx = hierarchy.errors.true_rates(mx, ratios, self._grouping[slots], own)
+        normal = self._rng.standard_normal(block.log_rate.shape, "f4")
+        draws = zip(block.log_rate, block.scales[:, -1], normal, strict=True)
+        mx = np.array([hierarchy.cells.cell_rates(*draw) for draw in draws])
+        ratios = [ratio[slots] for ratio in self._ratios]
+        area_errors = self._rng.standard_normal((*mx.shape[:2], 2))
+        mx = hierarchy.errors.true_rates(mx, ratios, self._grouping[slots], area_errors)
         for members, table in hierarchy.tables(mx, self._grouping[slots]):
             self.e0[np.ix_(slots, members)] = table.ex[..., 0]
         self._rates.add(rows[rows >= 0], mx[rows >= 0][:, *hierarchy.panel.places])

@@ -39,7 +39,7 @@ def findings(hierarchy: Hierarchy, pooled: Pooled, level: float) -> Findings:
 def _effects(hierarchy: Hierarchy, pooled: Pooled, level: float) -> list[Row]:
     """Rate ratios by age, and over all ages with the weights of their expected deaths."""
     panel, rows = hierarchy.panel, []
-    deaths = hierarchy.deaths.reshape(len(panel.sexes), -1, len(panel.ages)).sum(axis=1)
+    deaths = hierarchy.expected_deaths.reshape(len(panel.sexes), -1, len(panel.ages)).sum(axis=1)
     for at, (name, values) in enumerate(panel.covariates.items()):
         for sex, labels in enumerate(panel.sexes):
             by_age = pooled.effects[:, at, sex]

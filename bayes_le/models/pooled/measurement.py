@@ -2,7 +2,7 @@
 
 Each is one unknown for the whole pool. Were each area given its own, a few hundred areas would
 average it away. Only the error of grouping has a part for each area too, since it comes of the
-area's own age structure. The hierarchy is fitted to rates corrected by the errors' typical values,
+area's own age structure. The hierarchy is fitted to rates corrected by the errors' prior medians,
 and their uncertainty is added to the result.
 """
 
@@ -22,11 +22,11 @@ class Ratio(NamedTuple):
 
     name: str
     prior: Uncertain
-    log_typical: float
+    log_median: float
     power: Array
 
 
-class Errors:
+class MeasurementErrors:
     """What a panel's `LifeTable` settings say of its data."""
 
     def __init__(self, panel: Panel) -> None:
@@ -42,23 +42,23 @@ class Errors:
                 if key not in ratios:
                     taken = any(other.name == name for other in ratios.values())
                     own = f"{name}_{len(ratios)}" if taken else name
-                    ratios[key] = Ratio(own, prior, _log_typical(prior), np.zeros(shape))
+                    ratios[key] = Ratio(own, prior, _log_median(prior), np.zeros(shape))
                 ratios[key].power[*place] = power
-                log_registered[*place] += ratios[key].log_typical * power
+                log_registered[*place] += ratios[key].log_median * power
         self.ratios, self.registered = list(ratios.values()), np.exp(log_registered)
         ages = len(panel.ages)
         none = Grouping(np.zeros(ages), np.zeros((ages, ages)), np.zeros((2, ages)))
         each = [m.program.grouping if m.program.is_grouped else none for m in panel.members]
         # Only the wide groups have slopes, and a large pool has no room for the rest.
         wide = np.flatnonzero(is_wide(panel.ages)).tolist()
-        self._offset = panel.spread([one.offset for one in each])
-        self._slopes = {at: panel.spread([one.slopes[:, at] for one in each]) for at in wide}
-        self._spreads = [panel.spread([one.spreads[row] for one in each]) for row in (0, 1)]
+        self._offset = panel.to_grid([one.offset for one in each])
+        self._slopes = {at: panel.to_grid([one.slopes[:, at] for one in each]) for at in wide}
+        self._loadings = [panel.to_grid([one.spreads[row] for one in each]) for row in (0, 1)]
 
     def draw(self, rng: np.random.Generator, size: int) -> tuple[list[Array], Array]:
         """From their priors, the ratios and the errors of grouping that all areas share."""
         ratios = [draw(ratio.prior, rng, size) for ratio in self.ratios]
-        return ratios, rng.standard_normal((size, len(self._spreads)))
+        return ratios, rng.standard_normal((size, len(self._loadings)))
 
     def true_rates(self, mx: Array, ratios: Sequence[Array], shared: Array, own: Array) -> Array:
         """From fitted rates by area, stratum and age, as arrays or tensors.
@@ -68,11 +68,11 @@ class Errors:
         xp = namespace(mx, shared)
         log_mx = xp.log(mx)
         for ratio, value in zip(self.ratios, ratios, strict=True):
-            excess = (xp.log(value) - ratio.log_typical)[..., None, None, None]
+            excess = (xp.log(value) - ratio.log_median)[..., None, None, None]
             log_mx = log_mx - excess * ratio.power
         errors, bias = (shared[..., None, :] + own) / np.sqrt(2), self._offset
-        for row, spread in enumerate(self._spreads):
-            bias = bias + errors[..., row, None, None] * spread
+        for row, loading in enumerate(self._loadings):
+            bias = bias + errors[..., row, None, None] * loading
         for at, slopes in self._slopes.items():
             bias = set_ages(bias, at, bias[..., at] + (log_mx * slopes).sum(axis=-1))
         return xp.exp(log_mx + bias)
@@ -84,7 +84,7 @@ def _ratios(member: Member) -> Iterator[tuple[str, Uncertain, Array]]:
     yield "coverage", member.program.model.coverage, -1.0
 
 
-def _log_typical(prior: Uncertain) -> float:
+def _log_median(prior: Uncertain) -> float:
     if isinstance(prior, Between):
         return prior.log_moments()[0]
     return float(np.log(np.median(draw(prior, np.random.default_rng(0), 1000))))

@@ -69,7 +69,7 @@ class Panel:
             pairs = [(at[a], at[b]) for a, b in geography.pairs if a in at and b in at]
             self.pairs = np.array(pairs, int).reshape(-1, 2)
 
-    def spread(self, values: Sequence[Array]) -> Array:
+    def to_grid(self, values: Sequence[Array]) -> Array:
         """One array a member, laid out by area and stratum, with zeros where there is no member."""
         given = np.array(values)
         full = np.zeros((*self.shape[:2], *given.shape[1:]), given.dtype)

@@ -17,6 +17,7 @@ from bayes_le.models.pooled.pymc_model import pymc_model
 
 Collecting: TypeAlias = Callable[[int, np.random.Generator], Collector]
 
+# Both are judgement.
 LEAST_DRAWS = 1000
 MOST_CELLS_FOR_NUTS = 5000
 """Areas × sexes × years × ages. Above this NUTS takes many minutes, and `auto` avoids it."""
@@ -26,7 +27,9 @@ def infer_pool(hierarchy: Hierarchy, options: Options, collecting: Collecting) -
     """The posterior by the method asked for; `auto` is Laplace where every area's check passes."""
     rng = np.random.default_rng(options.seed)
     if options.method != "nuts":
-        is_final = options.method == "laplace" or hierarchy.cells.seen.size > MOST_CELLS_FOR_NUTS
+        is_final = (
+            options.method == "laplace" or hierarchy.cells.observed.size > MOST_CELLS_FOR_NUTS
+        )
         try:
             with np.errstate(all="ignore"):
                 found = by_laplace(hierarchy, collecting(max(options.draws, LEAST_DRAWS), rng), rng)
@@ -54,7 +57,7 @@ def _by_nuts(hierarchy: Hierarchy, options: Options, collector: Collector) -> Po
     for slots in collector.blocks(np.arange(collector.draws)):
         draws = [{name: own[draw] for name, own in values.items()} for draw in slots]
         groups, log_rates = zip(
-            *(hierarchy.parts(d, d["gradient_scale"]) for d in draws), strict=True
+            *(hierarchy.linear_predictor(d, d["gradient_scale"]) for d in draws), strict=True
         )
         variances, effects = values["area_variance"][slots], np.array(groups)[:, 1:]
         collector.add(slots, Block(np.array(log_rates), scales[slots], variances, effects))

@@ -8,8 +8,8 @@ from bayes_le._pymc import load_pymc
 from bayes_le.demography.backend import Array
 from bayes_le.inference.likelihoods import GammaPoisson
 from bayes_le.models.pooled.hierarchy import AREA_DEGREES_OF_FREEDOM, Hierarchy
-from bayes_le.models.pooled.links import Link, log_determinant, prior_draws
 from bayes_le.models.pooled.panels import Panel
+from bayes_le.models.pooled.spatial import SpatialEffect, log_determinant, prior_draws
 from bayes_le.models.pooled.terms import Term
 
 
@@ -21,15 +21,16 @@ def pymc_model(hierarchy: Hierarchy, *, derived: bool = True) -> Any:
             hierarchy.scales, hierarchy.log_scale_mean, hierarchy.log_scale_sd, strict=True
         )
         scales = {name: pm.LogNormal(f"{name}_scale", mean, sd) for name, mean, sd in priors}
-        sizes = hierarchy.sizes(scales)
-        usual = hierarchy.sizes(dict(zip(scales, np.exp(hierarchy.log_scale_mean), strict=True)))
+        sds = hierarchy.standard_deviations(scales)
+        medians = dict(zip(scales, np.exp(hierarchy.log_scale_mean), strict=True))
+        median_sds = hierarchy.standard_deviations(medians)
         half = AREA_DEGREES_OF_FREEDOM / 2
         variance = pm.InverseGamma("area_variance", half, half, dims="area", shape=len(panel.areas))
 
         def coefficients(term: Term, sd: Array, deaths: Array, *area: str) -> Array:
-            # Centred as far as the data inform them, which leaves no funnel either way.
-            signal = term.information(deaths) * usual[term.name] ** 2
-            centring = signal / (1 + signal)
+            # Partially centred, as far as the data inform them, which leaves no funnel either way.
+            signal_to_noise = term.information(deaths) * median_sds[term.name] ** 2
+            centring = signal_to_noise / (1 + signal_to_noise)
             dims = f"{term.name}_time_pattern", f"{term.name}_age_pattern"
             model.add_coords(dict(zip(dims, map(np.arange, term.shape), strict=True)))
             raw = pm.Normal(
@@ -37,27 +38,27 @@ def pymc_model(hierarchy: Hierarchy, *, derived: bool = True) -> Any:
             )
             return pm.Deterministic(term.name, raw * sd ** (1 - centring), dims=(*area, *dims))
 
-        deaths = cells.deaths / (1 + cells.deaths * usual["scatter"] ** 2)
-        spread, total = pm.math.sqrt(variance)[:, None, None], deaths.sum(axis=0)
-        values = {t.name: coefficients(t, sizes[t.name], total) for t in hierarchy.shared.terms}
-        for term in hierarchy.own:
-            values[term.name] = coefficients(term, sizes[term.name] * spread, deaths, "area")
-        for link in hierarchy.links:
-            dims = "region" if link.name == "within" else "area"
-            effects = sizes[link.name] * _standard(pm, link, dims)
-            values[link.name] = pm.Deterministic(link.name, effects, dims=dims)
-        groups, log_rate = hierarchy.parts(values, scales["gradient"])
+        deaths = cells.deaths / (1 + cells.deaths * median_sds["scatter"] ** 2)
+        area_sd, total = pm.math.sqrt(variance)[:, None, None], deaths.sum(axis=0)
+        values = {t.name: coefficients(t, sds[t.name], total) for t in hierarchy.shared.terms}
+        for term in hierarchy.area_terms:
+            values[term.name] = coefficients(term, sds[term.name] * area_sd, deaths, "area")
+        for effect in hierarchy.spatial_effects:
+            dims = "region" if effect.name == "within" else "area"
+            effects = sds[effect.name] * _unscaled_effects(pm, effect, dims)
+            values[effect.name] = pm.Deterministic(effect.name, effects, dims=dims)
+        groups, log_rate = hierarchy.linear_predictor(values, scales["gradient"])
 
-        if (seen := np.flatnonzero(cells.seen)).size:
-            model.add_coord("observed_cell", seen)
-            log_mean = (log_rate + cells.log_exposure).ravel()[seen]
+        if (at := np.flatnonzero(cells.observed)).size:
+            model.add_coord("observed_cell", at)
+            log_mean = (log_rate + cells.log_exposure).ravel()[at]
             GammaPoisson(log_mean, scales["scatter"]).to_pymc(
-                "deaths", observed=cells.deaths[cells.seen], dims="observed_cell", shape=seen.shape
+                "deaths", observed=cells.deaths.ravel()[at], dims="observed_cell", shape=at.shape
             )
         if cells.suppressed.any():
-            pm.Potential("suppressed", cells.suppressed_log_likelihood(log_rate, scales["scatter"]))
+            pm.Potential("suppressed", cells.censored(log_rate, scales["scatter"]).log_density(1.0))
         if derived:
-            _by_cell(pm, panel, "shared_log_mx", hierarchy.mean + groups[0])
+            _by_cell(pm, panel, "shared_log_mx", hierarchy.prior_mean + groups[0])
             if panel.covariates:
                 _by_cell(pm, panel, "covariate_effect", groups[1:], "covariate")
             _derive(pm, hierarchy, log_rate, scales["scatter"])
@@ -87,13 +88,13 @@ def _by_cell(pm: Any, panel: Panel, name: str, values: Array, *first: str) -> No
     )
 
 
-def _standard(pm: Any, link: Link, dims: str) -> Array:
-    """A link's effects before they are scaled.
+def _unscaled_effects(pm: Any, effect: SpatialEffect, dims: str) -> Array:
+    """Regional or ICAR effects with a scale of 1.
 
     `pm.ICAR` would take a dense matrix, and allows neither islands nor draws from the prior.
     """
-    name, root, size = f"{link.name}_raw", link.root.tocoo(), link.root.shape[1]
-    if link.name == "within":
+    name, root, size = f"{effect.name}_raw", effect.root.tocoo(), effect.root.shape[1]
+    if effect.name == "within":
         return pm.Normal(name, dims=dims, shape=size)
     precision = (root.T @ root).tocoo()
     constant = 0.5 * (log_determinant(precision) - size * np.log(2 * np.pi))
@@ -128,8 +129,8 @@ def _derive(pm: Any, hierarchy: Hierarchy, log_rate: Array, scatter: Array) -> N
     grouping = pm.Normal("grouping_error", shape=2)
     own = pm.Normal("area_grouping_error", shape=(len(panel.areas), 2))
     dims = {"area": len(panel.areas)} | _cell_dims(panel)
-    standard = pm.Normal("cell_scatter", dims=tuple(dims), shape=tuple(dims.values()))
-    mx = cells.scattered(log_rate, scatter, standard.reshape(panel.shape))
+    normal = pm.Normal("cell_scatter", dims=tuple(dims), shape=tuple(dims.values()))
+    mx = cells.cell_rates(log_rate, scatter, normal.reshape(panel.shape))
     mx = errors.true_rates(mx, ratios, grouping, own)
     _by_cell(pm, panel, "mx", mx, "area")
     positions, tables = zip(*hierarchy.tables(mx, grouping), strict=True)

@@ -1,4 +1,4 @@
-"""A proposal for the scales, fitted to their density with every coefficient integrated out."""
+"""A proposal for the scales, fitted to their marginal posterior density."""
 
 from itertools import combinations
 from typing import NamedTuple
@@ -8,124 +8,138 @@ from scipy import special
 from scipy.stats import qmc
 
 from bayes_le.demography.backend import Array
-from bayes_le.models.pooled.conditional import Conditional, Reference, first_reference
+from bayes_le.models.pooled.conditional import Conditional, ExpansionPoint, initial_expansion
 from bayes_le.models.pooled.hierarchy import Hierarchy
 
-_TAILS = 10.0  # degrees of freedom
-_PROBE = 2.5  # standard deviations
-_STEP = 0.05
-_LENGTHS = (1.0, 0.4, 0.1)
-_SETTLED = 0.1  # log density still to gain, below which one last step is enough
+# All are judgement, as are the caps on steps and iterations. Importance weights correct for them.
+_NU = 10.0  # degrees of freedom
+_PROBE = 2.5  # standard deviations from the mode, at which each side's scale is fitted
+_SIDE_SCALES, _REFITTED_SIDE_SCALES = (0.6, 3), (0.85, 3)  # the least and the most
+_SAMPLE_WEIGHT, _PREVIOUS_WEIGHT = 0.8, 0.3  # in a refitted covariance, which is thus inflated
+_DIFFERENCE_STEP = 0.05
+_STEP_LENGTHS = (1.0, 0.4, 0.1)  # of the line search
+_MIN_PRECISION = 0.8  # nowhere is the posterior taken to be much flatter than the widest prior
+_DIAGONAL_TOLERANCE, _TOLERANCE = 0.1, 0.5  # predicted increases in logp that end each stage
+_LOG_RATE_TOLERANCE = 0.02
 
 
-class Proposal(NamedTuple):
-    """A multivariate t for the log scales, stretched separately to each side of each axis."""
+class SplitT(NamedTuple):
+    """A split multivariate t for the log scales: each side of each axis has a scale of its own."""
 
     centre: Array
     covariance: Array
-    stretches: Array
-    reference: Reference
+    side_scales: Array
+    expansion: ExpansionPoint
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """Quasi-random log scales."""
-        size, (down, up) = len(self.centre), self.stretches
-        uniform = qmc.Sobol(size + 1, rng=rng).random(count).clip(1e-6, 1 - 1e-6)
-        below, across = down / (down + up), uniform[:, 1:]
-        is_low = across < below
-        standard = -special.ndtri(np.where(is_low, across / below, (1 - across) / (1 - below)) / 2)
-        standard *= np.sqrt(_TAILS / special.chdtri(_TAILS, uniform[:, :1]))
-        return self.centre + standard * np.where(is_low, -down, up) @ _axes(self.covariance)
+        """Log scales, by quasi-Monte Carlo."""
+        dimension, (down, up) = len(self.centre), self.side_scales
+        sobol = qmc.Sobol(dimension + 1, rng=rng).random(count).clip(1e-6, 1 - 1e-6)
+        p_low, uniform = down / (down + up), sobol[:, 1:]
+        is_low = uniform < p_low
+        half_t = -special.ndtri(np.where(is_low, uniform / p_low, (1 - uniform) / (1 - p_low)) / 2)
+        half_t *= np.sqrt(_NU / special.chdtri(_NU, sobol[:, :1]))
+        return self.centre + half_t * np.where(is_low, -down, up) @ _square_root(self.covariance)
 
     def log_density(self, log_scales: Array) -> Array:
         """Up to a constant that all proposals for these scales share."""
-        axes, (down, up) = _axes(self.covariance), self.stretches
-        offsets = np.linalg.solve(axes.T, (log_scales - self.centre).T).T
-        distance = ((offsets / np.where(offsets < 0, down, up)) ** 2).sum(axis=1)
-        volume = np.linalg.slogdet(axes)[1] + np.log(down + up).sum()
-        return -(_TAILS + len(axes)) / 2 * np.log1p(distance / _TAILS) - volume
+        root, (down, up) = _square_root(self.covariance), self.side_scales
+        white = np.linalg.solve(root.T, (log_scales - self.centre).T).T
+        mahalanobis = ((white / np.where(white < 0, down, up)) ** 2).sum(axis=1)
+        log_normaliser = np.linalg.slogdet(root)[1] + np.log(down + up).sum()
+        return -(_NU + len(root)) / 2 * np.log1p(mahalanobis / _NU) - log_normaliser
 
-    def refitted(self, hierarchy: Hierarchy, log_scales: Array, weights: Array) -> "Proposal":
-        """From a weighted sample's moments, mixed with this one's in case the sample is thin."""
-        centre = weights @ log_scales
-        offsets = log_scales - centre
-        covariance = 0.8 * (offsets.T * weights) @ offsets + 0.3 * self.covariance
-        return _stretched(hierarchy, centre, covariance, self.reference, least=0.85)
+    def refitted(self, hierarchy: Hierarchy, log_scales: Array, weights: Array) -> "SplitT":
+        """From a weighted sample's moments, shrunk to this one's in case the sample is thin."""
+        mean = weights @ log_scales
+        centred = log_scales - mean
+        covariance = _SAMPLE_WEIGHT * (centred.T * weights) @ centred
+        covariance += _PREVIOUS_WEIGHT * self.covariance
+        return _fit_sides(hierarchy, mean, covariance, self.expansion, _REFITTED_SIDE_SCALES)
 
 
-def propose_scales(hierarchy: Hierarchy) -> Proposal:
-    """About the mode, found by Newton's method. Raises `LinAlgError` if there is none."""
-    centre, reference = hierarchy.log_scale_mean, first_reference(hierarchy)
+def propose_scales(hierarchy: Hierarchy) -> SplitT:
+    """About the mode, found by Newton's method. Raises `LinAlgError` if there is none.
+
+    Until the mode is near, the Hessian is taken to be diagonal.
+    """
+    mode, expansion = hierarchy.log_scale_mean, initial_expansion(hierarchy)
     is_near = False
     for _ in range(40):
-        reference = _settled(hierarchy, centre, reference)
-        height, slope, curvature = _quadratic(hierarchy, centre, reference, crossed=is_near)
-        sizes, axes = np.linalg.eigh(curvature)
-        # Nowhere is the posterior taken to be much flatter than the prior.
-        covariance = axes / np.maximum(sizes, 0.8) @ axes.T
-        step = covariance @ slope
-        gain = 0.5 * slope @ step
+        expansion = _converged_expansion(hierarchy, mode, expansion)
+        logp, gradient, precision = _derivatives(hierarchy, mode, expansion, is_full=is_near)
+        eigenvalues, eigenvectors = np.linalg.eigh(precision)
+        covariance = eigenvectors / np.maximum(eigenvalues, _MIN_PRECISION) @ eigenvectors.T
+        step = covariance @ gradient
+        predicted_increase = 0.5 * gradient @ step
         step = step / max(np.abs(step).max(), 1) if is_near else np.clip(step, -1, 1)
-        for length in _LENGTHS:
-            if _height(hierarchy, centre + length * step, reference) > height:
-                centre = centre + length * step
+        for length in _STEP_LENGTHS:
+            if _marginal_logp(hierarchy, mode + length * step, expansion) > logp:
+                mode = mode + length * step
                 break
         else:
-            gain = 0.0
-        if is_near and gain < 5 * _SETTLED:
+            predicted_increase = 0.0
+        if is_near and predicted_increase < _TOLERANCE:
             break
-        is_near = is_near or np.abs(step).max() < 0.5 or gain < _SETTLED
-    reference = _settled(hierarchy, centre, reference)
-    return _stretched(hierarchy, centre, covariance, reference, least=0.6)
+        is_near = is_near or np.abs(step).max() < 0.5 or predicted_increase < _DIAGONAL_TOLERANCE
+    expansion = _converged_expansion(hierarchy, mode, expansion)
+    return _fit_sides(hierarchy, mode, covariance, expansion, _SIDE_SCALES)
 
 
-def _stretched(
-    hierarchy: Hierarchy, centre: Array, covariance: Array, reference: Reference, least: float
-) -> Proposal:
-    """Fitted to each side separately, since data often bound a scale from above alone."""
-    probes = centre + np.multiply.outer([-_PROBE, _PROBE], _axes(covariance))
-    heights = np.array([[_height(hierarchy, at, reference) for at in side] for side in probes])
-    drops = np.maximum(_height(hierarchy, centre, reference) - heights, 1e-3)
-    return Proposal(centre, covariance, np.clip(_PROBE / np.sqrt(2 * drops), least, 3), reference)
+def _fit_sides(
+    hierarchy: Hierarchy,
+    centre: Array,
+    covariance: Array,
+    expansion: ExpansionPoint,
+    limits: tuple[float, float],
+) -> SplitT:
+    """Each side by itself, since data often bound a scale from above alone."""
+    probes = centre + np.multiply.outer([-_PROBE, _PROBE], _square_root(covariance))
+    logp = np.array([[_marginal_logp(hierarchy, at, expansion) for at in side] for side in probes])
+    drops = np.maximum(_marginal_logp(hierarchy, centre, expansion) - logp, 1e-3)
+    return SplitT(centre, covariance, np.clip(_PROBE / np.sqrt(2 * drops), *limits), expansion)
 
 
-def _axes(covariance: Array) -> Array:
-    """The square root whose rows keep closest to the scales themselves."""
+def _square_root(covariance: Array) -> Array:
+    """By the correlation matrix's symmetric root, whose rows keep closest to the scales' axes."""
     sd = np.sqrt(covariance.diagonal())
-    sizes, directions = np.linalg.eigh(covariance / np.outer(sd, sd))
-    return directions * np.sqrt(sizes) @ directions.T * sd
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance / np.outer(sd, sd))
+    return eigenvectors * np.sqrt(eigenvalues) @ eigenvectors.T * sd
 
 
-def _settled(hierarchy: Hierarchy, log_scales: Array, reference: Reference) -> Reference:
-    """The reference at which these scales come to rest."""
+def _converged_expansion(
+    hierarchy: Hierarchy, log_scales: Array, expansion: ExpansionPoint
+) -> ExpansionPoint:
+    """The inner Newton iteration, at fixed scales."""
     for _ in range(30):
-        before, reference = reference, Conditional(hierarchy, log_scales, reference).improved()
-        if np.abs(reference.log_rate - before.log_rate).max() < 0.02:
+        before, expansion = expansion, Conditional(hierarchy, log_scales, expansion).newton_step()
+        if np.abs(expansion.log_rate - before.log_rate).max() < _LOG_RATE_TOLERANCE:
             break
-    return reference
+    return expansion
 
 
-def _height(hierarchy: Hierarchy, log_scales: Array, reference: Reference) -> float:
-    """Laplace's formula for the log density of the scales."""
-    conditional = Conditional(hierarchy, log_scales, reference)
-    mean, root, _ = conditional.gaussian
-    height = float(conditional.log_density(mean[None])[0] - np.log(root.diagonal()).sum())
-    if not np.isfinite(height):
+def _marginal_logp(hierarchy: Hierarchy, log_scales: Array, expansion: ExpansionPoint) -> float:
+    """Laplace's approximation to the marginal log density of the scales."""
+    conditional = Conditional(hierarchy, log_scales, expansion)
+    mean, cholesky, _ = conditional.marginal
+    logp = float(conditional.log_density(mean[None])[0] - np.log(cholesky.diagonal()).sum())
+    if not np.isfinite(logp):
         raise np.linalg.LinAlgError("the log density is not finite near its mode")
-    return height
+    return logp
 
 
-def _quadratic(
-    hierarchy: Hierarchy, centre: Array, reference: Reference, *, crossed: bool
+def _derivatives(
+    hierarchy: Hierarchy, log_scales: Array, expansion: ExpansionPoint, *, is_full: bool
 ) -> tuple[float, Array, Array]:
-    """The height, slope and curvature by differences; unless `crossed`, along each scale alone."""
-    steps = _STEP * np.eye(len(centre))
-    height = _height(hierarchy, centre, reference)
+    """Logp, its gradient and minus its Hessian by finite differences; diagonal unless `is_full`."""
+    steps = _DIFFERENCE_STEP * np.eye(len(log_scales))
+    logp = _marginal_logp(hierarchy, log_scales, expansion)
 
-    def rise(step: Array) -> float:
-        return _height(hierarchy, centre + step, reference) - height
+    def difference(step: Array) -> float:
+        return _marginal_logp(hierarchy, log_scales + step, expansion) - logp
 
-    up, down = (np.array([rise(sign * step) for step in steps]) for sign in (1, -1))
-    curvature = np.diag(-up - down)
-    for i, j in combinations(range(len(centre)) if crossed else (), 2):
-        curvature[i, j] = curvature[j, i] = up[i] + up[j] - rise(steps[i] + steps[j])
-    return height, (up - down) / (2 * _STEP), curvature / _STEP**2
+    up, down = (np.array([difference(sign * step) for step in steps]) for sign in (1, -1))
+    precision = np.diag(-up - down)
+    for i, j in combinations(range(len(log_scales)) if is_full else (), 2):
+        precision[i, j] = precision[j, i] = up[i] + up[j] - difference(steps[i] + steps[j])
+    return logp, (up - down) / (2 * _DIFFERENCE_STEP), precision / _DIFFERENCE_STEP**2

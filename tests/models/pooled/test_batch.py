@@ -205,7 +205,7 @@ def test_uncertain_registration_widens_areas_and_not_their_differences():
 
 def test_a_failed_check_is_shown_and_auto_turns_to_nuts(monkeypatch):
     # A proposal far too wide.
-    monkeypatch.setattr("bayes_le.models.pooled.laplace._TRIES", ((16, 200.0),))
+    monkeypatch.setattr("bayes_le.models.pooled.laplace._ROUNDS", ((16, 200.0),))
     assert "effective sample size" in pooled(AREAS).to_frame()["status"][0]
     monkeypatch.setattr(posterior, "_by_nuts", lambda *_: pytest.fail("NUTS was reached"))
     with pytest.raises(pytest.fail.Exception, match="NUTS was reached"):
@@ -216,12 +216,14 @@ def test_a_failed_check_is_shown_and_auto_turns_to_nuts(monkeypatch):
 
 def test_a_pool_too_large_for_nuts_tries_harder_and_keeps_what_it_has_seen(monkeypatch):
     monkeypatch.setattr(posterior, "MOST_CELLS_FOR_NUTS", 100)
-    monkeypatch.setattr(laplace, "_TRIES", ((128, 8.0), (128, 0.4)))
-    samples, weighted = [], laplace._weighted
-    monkeypatch.setattr(laplace, "_weighted", lambda t: samples.append(weighted(t)) or samples[-1])
+    monkeypatch.setattr(laplace, "_ROUNDS", ((128, 8.0), (128, 0.4)))
+    samples, weighted = [], laplace._weighted_sample
+    monkeypatch.setattr(
+        laplace, "_weighted_sample", lambda t: samples.append(weighted(t)) or samples[-1]
+    )
     assert pooled(AREAS[:3], method="auto").status == "ok"
     first, second = samples
-    assert first.effective_size < 400
+    assert first.ess < 400
     np.testing.assert_array_equal(second.shared[:128], first.shared)
 
 

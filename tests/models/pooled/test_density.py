@@ -8,8 +8,8 @@ import bayes_le as ble
 from bayes_le._pymc import load_pymc
 from bayes_le.demography import life_table
 from bayes_le.models import pooled
-from bayes_le.models.pooled import links
-from bayes_le.models.pooled.conditional import Conditional, first_reference, variance_grid
+from bayes_le.models.pooled import spatial
+from bayes_le.models.pooled.conditional import Conditional, initial_expansion, variance_grid
 from bayes_le.models.pooled.pymc_model import pymc_model
 from bayes_le.priors import Between
 from models.pooled.simulation import ABRIDGED, simulate, simulate_map
@@ -69,13 +69,15 @@ def some_point(model, rng):
 
 def pymc_density(hierarchy, model, rng):
     """At a random point: PyMC's log density of standard coefficients, and the point's parts."""
-    terms, areas = [*hierarchy.shared.terms, *hierarchy.own], len(hierarchy.panel.areas)
+    terms, areas = [*hierarchy.shared.terms, *hierarchy.area_terms], len(hierarchy.panel.areas)
     point, node = some_point(model, rng), rng.integers(4, 12, areas)
-    point["area_variance_log__"] = np.log(variance_grid(hierarchy.own.size)[0][node])
+    point["area_variance_log__"] = np.log(variance_grid(hierarchy.area_terms.size)[0][node])
     density, *values = evaluated(model, [model.logp(), *(model[t.name] for t in terms)], point)
     log_scales = np.array([point[f"{name}_scale_log__"] for name in hierarchy.scales])
-    sizes = hierarchy.sizes(dict(zip(hierarchy.scales, np.exp(log_scales), strict=True)))
-    standard = [value / sizes[term.name] for term, value in zip(terms, values, strict=True)]
+    sds = hierarchy.standard_deviations(
+        dict(zip(hierarchy.scales, np.exp(log_scales), strict=True))
+    )
+    standard = [value / sds[term.name] for term, value in zip(terms, values, strict=True)]
     for term, value in zip(terms, standard, strict=True):
         density += np.log(point[f"{term.name}_raw"] / value).sum()  # the change of variables
     count = len(hierarchy.shared.terms)
@@ -92,53 +94,68 @@ def test_the_fast_paths_density_is_pymcs(hierarchy, case):
     model, rng, gaps = pymc_model(hierarchy, derived=False), np.random.default_rng(0), []
     for _ in range(3):
         theirs, point, log_scales, shared, own, node = pymc_density(hierarchy, model, rng)
-        conditional = Conditional(hierarchy, log_scales, first_reference(hierarchy))
-        linked, (field, pulls, _) = conditional.gaussian.linked, conditional.given(shared)
-        chances, log_totals = conditional._areas(pulls, linked)
-        centre = conditional.with_areas(field, pulls * (chances @ conditional._spreads))
+        conditional = Conditional(hierarchy, log_scales, initial_expansion(hierarchy))
+        field, (offset, linear_term, _) = (
+            conditional.marginal.field,
+            conditional.condition_on(shared),
+        )
+        weights, log_evidence = conditional._area_mixtures(linear_term, field)
+        centre = conditional.predictor(
+            offset, linear_term * (weights @ conditional._posterior_variances)
+        )
         # The first stage's density, less its corrections, times the second's draws and weights.
-        ours = conditional.log_density(shared)[0] - conditional.missed(centre)[0]
-        if linked is not None:
-            ours += (0.5 * pulls[:, 0] ** 2 * linked.spreads).sum() - log_totals.sum()
-            effects = np.concatenate([point[f"{link.name}_raw"] for link in hierarchy.links])
-            sizes = conditional._sizes
-            design = np.hstack(
-                [sizes[k.name] * np.eye(k.root.shape[1])[k.index] for k in hierarchy.links]
+        ours = conditional.log_density(shared)[0] - conditional.expected_remainder(centre)[0]
+        if field is not None:
+            ours += (0.5 * linear_term[:, 0] ** 2 * field.area_variances).sum() - log_evidence.sum()
+            effects = np.concatenate(
+                [point[f"{effect.name}_raw"] for effect in hierarchy.spatial_effects]
             )
-            precision = linalg.block_diag(*((k.root.T @ k.root).toarray() for k in hierarchy.links))
-            precision += design.T * linked.posterior.weights @ design
-            mean = np.linalg.solve(precision, design.T @ (linked.pull - linked.cross @ shared[0]))
+            sds = conditional._sds
+            design = np.hstack(
+                [sds[k.name] * np.eye(k.root.shape[1])[k.index] for k in hierarchy.spatial_effects]
+            )
+            precision = linalg.block_diag(
+                *((k.root.T @ k.root).toarray() for k in hierarchy.spatial_effects)
+            )
+            precision += design.T * field.posterior.information @ design
+            mean = np.linalg.solve(
+                precision, design.T @ (field.linear_term - field.cross_precision @ shared[0])
+            )
             ours += stats.multivariate_normal(mean, np.linalg.inv(precision)).logpdf(effects)
-            field, pulls, _ = conditional.given(shared, (design @ (effects - mean))[:, None])
-            chances, log_totals = conditional._areas(pulls)
-            ours += log_totals.sum() - (0.5 * pulls[:, 0] ** 2 * linked.spreads).sum()
-        areas, turned = np.arange(len(node)), own @ conditional.turn
-        spreads = conditional._spreads[areas, node][:, None]
-        ours += np.log(chances[areas, 0, node]).sum()
-        ours += stats.norm.logpdf(turned, pulls * spreads, np.sqrt(spreads)).sum()
-        gaps.append(theirs - ours - conditional.misfit(conditional.with_areas(field, turned)).sum())
+            offset, linear_term, _ = conditional.condition_on(
+                shared, (design @ (effects - mean))[:, None]
+            )
+            weights, log_evidence = conditional._area_mixtures(linear_term)
+            ours += log_evidence.sum() - (0.5 * linear_term[:, 0] ** 2 * field.area_variances).sum()
+        areas, rotated = np.arange(len(node)), own @ conditional.eigenvectors
+        variances = conditional._posterior_variances[areas, node][:, None]
+        ours += np.log(weights[areas, 0, node]).sum()
+        ours += stats.norm.logpdf(rotated, linear_term * variances, np.sqrt(variances)).sum()
+        gaps.append(
+            theirs - ours - conditional.remainder(conditional.predictor(offset, rotated)).sum()
+        )
     assert np.ptp(gaps) < 1e-6
 
 
 def test_neighbours_have_a_scaled_icar_in_each_piece_of_the_map_and_an_island_is_standard():
-    root = links._autoregression(np.array([[0, 1], [1, 2], [2, 3], [1, 3], [4, 5]]), 7)
+    root = spatial._icar_root(np.array([[0, 1], [1, 2], [2, 3], [1, 3], [4, 5]]), 7)
     precision = (root.T @ root).toarray()
     for piece in ([0, 1, 2, 3], [4, 5]):
         icar = precision[np.ix_(piece, piece)] - np.eye(len(piece)) / len(piece)
         assert np.allclose(icar.sum(axis=0), 0)
         assert stats.gmean(np.linalg.pinv(icar, 1e-9).diagonal()) == pytest.approx(1)
     assert precision[6].tolist() == [0, 0, 0, 0, 0, 0, 1]
-    drawn = links.prior_draws(root, 40_000, np.random.default_rng(0))
+    drawn = spatial.prior_draws(root, 40_000, np.random.default_rng(0))
     assert np.allclose(np.cov(drawn.T), np.linalg.inv(precision), atol=0.06)
 
 
 def test_the_likelihood_is_negative_binomial_with_suppressed_cells_between_limits(hierarchy):
     cells, scatter = hierarchy.cells, 0.2
-    log_rate = hierarchy.mean + np.random.default_rng(0).normal(0, 0.3, cells.seen.shape)
+    log_rate = hierarchy.prior_mean + np.random.default_rng(0).normal(0, 0.3, cells.observed.shape)
     shape, mean = scatter**-2, cells.exposure * np.exp(log_rate)
     counts = stats.nbinom(shape, shape / (shape + mean))
-    whole = cells.seen & (cells.deaths % 1 == 0)
-    deaths, mean = cells.deaths[cells.seen & ~whole], mean[cells.seen & ~whole]
+    whole = cells.observed & (cells.deaths % 1 == 0)
+    deaths, mean = cells.deaths[cells.observed & ~whole], mean[cells.observed & ~whole]
     fractional = (
         special.gammaln(deaths + shape)
         - special.gammaln(shape)
@@ -148,32 +165,35 @@ def test_the_likelihood_is_negative_binomial_with_suppressed_cells_between_limit
     )
     expected = counts.logpmf(cells.deaths)[whole].sum() + fractional.sum()
     expected += counts.logcdf(2)[cells.suppressed].sum()
-    found = cells.log_likelihood(log_rate, scatter).sum() + cells.constant(scatter)
+    found = cells.log_likelihood(log_rate, scatter).sum() + cells.log_constant(scatter)
     assert cells.suppressed.sum() > 3
     assert found == pytest.approx(expected, abs=1e-8)
 
 
 def test_a_cells_own_rate_has_its_gamma_posterior(hierarchy):
     cells, shape = hierarchy.cells, 0.2**-2
-    log_rate = np.broadcast_to(hierarchy.mean, cells.seen.shape)
+    log_rate = np.broadcast_to(hierarchy.prior_mean, cells.observed.shape)
     exact = stats.gamma(shape + cells.deaths, scale=1 / (shape / np.exp(log_rate) + cells.exposure))
     for z in (-2.0, 0.0, 2.0):
-        ratio = cells.scattered(log_rate, 0.2, z) / exact.ppf(special.ndtr(z))
+        ratio = cells.cell_rates(log_rate, 0.2, z) / exact.ppf(special.ndtr(z))
         assert np.abs(ratio - 1)[~cells.suppressed].max() < 1e-3
         assert np.abs(ratio - 1).max() < 0.1
 
 
 def test_the_design_is_never_formed_and_acts_as_if_it_were(hierarchy):
-    weights = np.random.default_rng(0).random(hierarchy.cells.seen.shape)
+    weights = np.random.default_rng(0).random(hierarchy.cells.observed.shape)
     own, shared = (
         np.hstack([np.kron(term.strata, term.age) for term in terms])
-        for terms in (hierarchy.own, hierarchy.shared.groups[0])
+        for terms in (hierarchy.area_terms, hierarchy.shared.groups[0])
     )
     flat = weights.reshape(3, -1)
-    assert np.allclose(hierarchy.own.project(weights), flat @ own)
-    assert np.allclose(hierarchy.own.expand(np.eye(own.shape[1])).reshape(own.T.shape), own.T)
+    assert np.allclose(hierarchy.area_terms.rmatvec(weights), flat @ own)
     assert np.allclose(
-        hierarchy.own.gram(weights, hierarchy.shared.groups[0]), own.T * flat[:, None] @ shared
+        hierarchy.area_terms.matvec(np.eye(own.shape[1])).reshape(own.T.shape), own.T
+    )
+    assert np.allclose(
+        hierarchy.area_terms.gram(weights, hierarchy.shared.groups[0]),
+        own.T * flat[:, None] @ shared,
     )
 
 
