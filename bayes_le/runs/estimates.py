@@ -126,6 +126,8 @@ class Estimator:
         notes, doubts = prevalence.remarks(at)
         found.assumptions += notes
         found.warnings += doubts
+        if not prevalence.is_reliable(at):
+            found.warnings.append(_unreliable("prevalence", "healthy life expectancy"))
         for age, row in ({"": 0} | rows).items():
             if np.isfinite(healthy[0, row]):
                 meaning = f"healthy life expectancy{age and ' at '}{age}"
@@ -156,6 +158,8 @@ class Estimator:
         population = self._populations[member]
         causes, at = self._shares(CauseShares, member, len(columns.ex))
         shares = regrouped(causes.draws(at, self._rng), population.ages, ages, population.deaths)
+        if not causes.is_reliable(at):
+            found.warnings.append(_unreliable("shares of causes", "life without a cause"))
         # A model's table may begin before the data do, and nothing is removed there.
         shares, labels = np.nan_to_num(shares), _labels([name for name in causes.names if name])
         for (name, label), share in zip(labels.items(), shares, strict=False):
@@ -190,6 +194,17 @@ class Estimator:
                     "the others. If only small counts were suppressed, the gains are too large.",
                 )
             )
+
+
+def _unreliable(shares: str, estimate: str) -> Remark:
+    return Doubt(
+        "unreliable_shares",
+        "The approximation that pools the {shares} failed its check, so {estimate} and its "
+        "interval may be off. Look for an area whose shares are far from the others', and compare "
+        "with a fit that is not pooled.",
+        shares=shares,
+        estimate=estimate,
+    )
 
 
 def _rows(asked: Sequence[float], ages: AgeGrid, found: Estimates) -> dict[str, int]:

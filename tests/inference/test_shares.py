@@ -74,7 +74,33 @@ def test_borrowed_shares_are_nearer_the_truth_and_cover_it():
     lower, middle, upper = np.quantile(means, [0.05, 0.5, 0.95], axis=1)
     truth = truth.mean(axis=1)
     assert 0.83 < np.mean((lower < truth) & (truth < upper)) < 0.98
+    assert all(shares.is_reliable(at) for at in range(150))
     assert np.std(middle - truth) < 0.8 * np.std(counts.mean(axis=1) / 10 - truth)
+
+
+@pytest.mark.parametrize("what", ["prevalence", "shares of causes"])
+def test_an_area_whose_shares_the_approximation_misses_is_warned_of(what):
+    """The first area has none of what is a quarter elsewhere, so its likelihood is one-sided."""
+    rng, areas = np.random.default_rng(1), []
+    for n in range(5):
+        area, share = samples.area(2e7, seed=n, labels={"area": n}), 0.25 * (n > 0)
+        if what == "prevalence":
+            facts = {"prevalence": rng.binomial(5000, share, 20) / 5000, "prevalence_n": 25 * ASKED}
+        else:
+            cancer = rng.binomial(area.deaths.astype(int), share)
+            facts = {"causes": ["cancer"], "cause_deaths": cancer[:, None]}
+        areas.append(area.replace(**facts))
+    warnings = ble.estimate(areas, pool="area", seed=1, workers=1).to_frame()["warnings"]
+    assert [f"pools the {what} failed" in one for one in warnings] == [True] + [False] * 4
+
+
+def test_the_check_of_shares_passes_real_counts(data_dir):
+    """Men's share of the deaths in English districts, of which most cells have none or one."""
+    frame = pd.read_csv(data_dir / "small_area" / "england_wales_thinned_3.csv")
+    deaths = frame.pivot_table("deaths", ["sex", "district"], "age", sort=False)
+    men, women = deaths.loc["Males"].to_numpy(), deaths.loc["Females"].to_numpy()
+    shares = infer_shares(men, men + women, LOWER, men[:, :0], 1000, np.random.default_rng(1))
+    assert all(shares.is_reliable(district) for district in range(160))
 
 
 def test_prevalence_borrows_in_a_pool_and_is_saved(tmp_path):

@@ -8,6 +8,7 @@ from scipy import special
 
 from bayes_le.demography import AgeGrid
 from bayes_le.demography.backend import Array
+from bayes_le.inference.weights import effective_sample_size, smoothed_weights
 
 # All are judgement. tests/benchmarks/answers.py scores the result against a simulated truth.
 _BANDWIDTH = 10.0  # years
@@ -18,6 +19,7 @@ _SLOPE_UNIT = 25  # years
 _LOG_SCALE_LIMITS = -8, 2
 _OUTER_ITERATIONS, _SITE_ITERATIONS, _SCALE_DRAWS = 3, 5, 100
 _HERMITE_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_MIN_EFFICIENCY = 0.5  # effective sample size ÷ draws, below which an area fails its check
 
 
 class Shares(Protocol):
@@ -25,6 +27,9 @@ class Shares(Protocol):
 
     def draws(self, member: int, rng: np.random.Generator) -> Array:
         """By draw and age group."""
+
+    def is_reliable(self, member: int) -> bool:
+        """Whether any approximation behind those draws passes its check."""
 
 
 def infer_shares(
@@ -79,6 +84,9 @@ class _IndependentBetas:
     def draws(self, member: int, rng: np.random.Generator) -> Array:
         return rng.beta(self._shapes[0], self._shapes[1], self._size)
 
+    def is_reliable(self, member: int) -> bool:
+        return True  # nothing is approximated
+
 
 class _GaussianPosterior(NamedTuple):
     """The Gaussian posterior at given scales, with the area effects marginalised."""
@@ -126,6 +134,19 @@ class _HierarchicalLogit:
 
     def draws(self, member: int, rng: np.random.Generator) -> Array:
         return special.expit(self._logits(member, rng))
+
+    def is_reliable(self, member: int) -> bool:
+        """By the importance ratios of the area's binomial likelihood to its Gaussian one.
+
+        Ratios over all areas at once would collapse however good the fit. Their effective sample
+        size is used and not Pareto k, which ignores their spread and fails nearly equal ratios.
+        """
+        logits = self._logits(member, np.random.default_rng(0))  # so that no seeded draw moves
+        x = logits - self._offset
+        binomial = logits @ self._counts[member] - np.logaddexp(0, logits) @ self._totals[member]
+        gaussian = x @ self._linear_terms[member] - x**2 @ self._precisions[member] / 2
+        weights, _ = smoothed_weights(binomial - gaussian)
+        return effective_sample_size(weights) >= _MIN_EFFICIENCY * len(weights)
 
     def _logits(self, member: int, rng: np.random.Generator) -> Array:
         precisions, linear_terms = self._precisions[member], self._linear_terms[member]
@@ -229,9 +250,7 @@ class _HierarchicalLogit:
         nodes = np.clip(proposal.rvs(_SCALE_DRAWS), *_LOG_SCALE_LIMITS)
         posterior = [self._posterior_at(node) for node in nodes]
         log_ratios = np.array([one.logp for one in posterior]) - proposal.logpdf(nodes)
-        weights = special.softmax(log_ratios)
-        self._scale_ess = 1 / (weights @ weights)
-        chosen = rng.choice(_SCALE_DRAWS, draws, p=weights)
+        chosen = rng.choice(_SCALE_DRAWS, draws, p=special.softmax(log_ratios))
         shared = rng.standard_normal((draws, len(self._prior_precision)))
         for node in np.unique(chosen):
             _, mean, cholesky, _ = posterior[node]

@@ -55,6 +55,10 @@ class CauseShares:
         shares[self._order[-1]] = remaining
         return shares
 
+    def is_reliable(self, member: int) -> bool:
+        """Whether any approximation behind the member's draws passes its check, for each cause."""
+        return all(conditional.is_reliable(member) for conditional in self._conditionals)
+
 
 def _deaths(population: Population, named: Sequence[str]) -> Array:
     """By cause and age, and last the deaths from none of them."""

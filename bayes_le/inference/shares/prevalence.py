@@ -62,6 +62,10 @@ class Prevalence:
         )
         return found
 
+    def is_reliable(self, member: int) -> bool:
+        """Whether any approximation behind the member's draws passes its check."""
+        return self._shares is None or self._is_exact(member) or self._shares.is_reliable(member)
+
     def remarks(self, member: int) -> tuple[list[Remark], list[Remark]]:
         """What was assumed, and the reasons for doubt."""
         ages, starts, own = self._ages, self._groups(member), self._populations[member].prevalence

@@ -170,6 +170,20 @@ def test_the_likelihood_is_negative_binomial_with_suppressed_cells_between_limit
     assert found == pytest.approx(expected, abs=1e-8)
 
 
+def test_fractional_limits_are_rounded_outwards_alone_and_in_a_pool():
+    def with_limits(area, lower, upper):
+        is_hidden = np.arange(len(ABRIDGED)) == 10
+        limits = np.where(is_hidden[:, None], [lower, upper], np.nan)
+        return area.replace(deaths=np.where(is_hidden, np.nan, area.deaths), deaths_bounds=limits)
+
+    areas = ble.read(simulate(2, 20_000)[0]).values()
+    narrow, whole = ([with_limits(a, *ends) for a in areas] for ends in ((2.3, 2.7), (2.0, 3.0)))
+    assert np.array_equal(*(ble.estimate(one[0], seed=1).draws() for one in (narrow, whole)))
+    pools = hierarchy_of(narrow), hierarchy_of(whole)
+    log_rate = np.broadcast_to(pools[0].prior_mean, pools[0].panel.shape)
+    assert np.array_equal(*(pool.cells.log_likelihood(log_rate, 0.2) for pool in pools))
+
+
 def test_a_cells_own_rate_has_its_gamma_posterior(hierarchy):
     cells, shape = hierarchy.cells, 0.2**-2
     log_rate = np.broadcast_to(hierarchy.prior_mean, cells.observed.shape)
