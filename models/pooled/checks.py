@@ -76,10 +76,8 @@ def _from_prior(prior: Hierarchy, rng: np.random.Generator) -> tuple[np.ndarray,
     return mx[prior.panel.places].ravel(), _quantities(prior, e0[None], drawn[None], effects)
 
 
-def calibration_trial(seed: int, years: int) -> tuple[dict[str, float], bool]:
-    """The rank of one true value of each kind, for data drawn from the model's prior."""
-    rng = np.random.default_rng(seed)
-    made = simulate_map(rng.integers(5, 17), 10 ** rng.uniform(3, 5.5), seed, years=years)
+def ranks_of_truths(made: Map, seed: int, rng: np.random.Generator) -> tuple[Quantities, bool]:
+    """Every true value's rank, once the map's deaths have been drawn from the model's prior."""
     prior = mapped(made)
     while True:
         # The reader refuses absurd counts. Choosing by the data leaves the ranks uniform.
@@ -89,7 +87,15 @@ def calibration_trial(seed: int, years: int) -> tuple[dict[str, float], bool]:
             if len((hierarchy := mapped(made)).panel.members) == len(prior.panel.members):
                 break
     draws, is_ok = _posterior(hierarchy, method="laplace", seed=seed)
-    return {k: rng.choice(np.mean(draws[k] < truths[k], axis=0)) for k in truths}, is_ok
+    return {k: np.mean(draws[k] < truths[k], axis=0) for k in truths}, is_ok
+
+
+def calibration_trial(seed: int, years: int) -> tuple[dict[str, float], bool]:
+    """The rank of one true value of each kind, so that the trials' ranks are independent."""
+    rng = np.random.default_rng(seed)
+    made = simulate_map(rng.integers(5, 17), 10 ** rng.uniform(3, 5.5), seed, years=years)
+    ranks, is_ok = ranks_of_truths(made, seed, rng)
+    return {name: rng.choice(own) for name, own in ranks.items()}, is_ok
 
 
 def calibration(datasets: int) -> dict[str, dict[str, float]]:

@@ -97,6 +97,7 @@ def simulation(pools: int, areas: int = 100, **settings: float) -> dict[str, flo
     return _checks(batches) | {
         "90% cover": _holds(draws, truth).mean(),
         "RMSE": _rmse(np.median(draws, axis=0) - truth),
+        "RMSE in posterior SDs": _rmse((draws.mean(axis=0) - truth) / draws.std(axis=0)),
     }
 
 

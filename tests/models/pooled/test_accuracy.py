@@ -1,26 +1,42 @@
 """Small seeded versions of the scores in models/pooled."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.special import ndtri
 
 import bayes_le as ble
 from models.pooled import checks, score
-from models.pooled.simulation import simulate
+from models.pooled.simulation import simulate, simulate_map
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
 
-def test_intervals_cover_simulated_areas():
-    found = score.simulation(pools=2, areas=150)
-    assert found["not ok"] == 0
-    assert 0.86 <= found["90% cover"] <= 0.94
+def assert_right_width(z):
+    """Errors in posterior SDs have a root mean square of 1.
+
+    Intervals a fifth too narrow give 1.25, and a fifth too wide 0.83.
+    """
+    assert 0.89 < np.sqrt(np.mean(np.square(z))) < 1.12
 
 
-def test_ranks_of_the_truth_are_uniform():
-    trials = [checks.calibration_trial(seed, years=1)[0] for seed in range(5)]
-    ranks = np.array([list(trial.values()) for trial in trials])
-    # Too narrow or biased, and they would crowd the ends; too wide, the middle.
-    assert 0.17 < np.abs(ranks - 0.5).mean() < 0.33
+def test_intervals_cover_simulated_areas_and_are_no_wider_than_that_needs():
+    found = pd.DataFrame(score.simulation(pools=1, areas=200, size=n) for n in (5000, 50_000))
+    assert found["not ok"].sum() == 0
+    assert 0.86 <= found["90% cover"].mean() <= 0.94
+    assert_right_width(found["RMSE in posterior SDs"])
+
+
+def test_ranks_of_truths_drawn_from_the_prior_are_uniform():
+    z = []
+    for seed, size in enumerate((3000, 30_000, 300_000)):
+        made, rng = simulate_map(60, size, seed), np.random.default_rng(seed)
+        ranks, is_ok = checks.ranks_of_truths(made, seed, rng)
+        assert is_ok
+        z += [ndtri(one.clip(0.001, 0.999)) for one in ranks.values()]
+    z = np.concatenate(z)
+    assert abs(z.mean()) < 0.15
+    assert_right_width(z)
 
 
 def test_the_fast_path_agrees_with_nuts():
