@@ -22,7 +22,7 @@ from bayes_le.results.fit import Record
 
 S = TypeVar("S", Prevalence, CauseShares)
 
-_MOST_OF_THE_OLD = 0.6
+_MAX_OPEN_AGE_SHARE = 0.6  # of deaths from one cause, above which the user is warned; by judgement
 
 
 @dataclass
@@ -132,6 +132,8 @@ class Estimator:
         notes, doubts = prevalence.remarks(at)
         found.assumptions += notes
         found.warnings += doubts
+        if not prevalence.is_reliable(at):
+            found.warnings.append(_unreliable("prevalence", "healthy life expectancy"))
         for age, row in ({"": 0} | rows).items():
             if np.isfinite(healthy[0, row]):
                 meaning = f"healthy life expectancy{age and ' at '}{age}"
@@ -162,6 +164,8 @@ class Estimator:
         population = self._populations[member]
         causes, at = self._shares(CauseShares, member, len(columns.ex))
         shares = regrouped(causes.draws(at, self._rng), population.ages, ages, population.deaths)
+        if not causes.is_reliable(at):
+            found.warnings.append(_unreliable("shares of causes", "life without a cause"))
         # A model's table may begin before the data do, and nothing is removed there.
         shares, labels = np.nan_to_num(shares), _labels([name for name in causes.names if name])
         for (name, label), share in zip(labels.items(), shares, strict=False):
@@ -173,7 +177,7 @@ class Estimator:
                 found.add(
                     f"e{age}_without_{label}", f"life expectancy at {age} {without}", ex[:, row]
                 )
-            if np.median(share[:, -1]) > _MOST_OF_THE_OLD:
+            if np.median(share[:, -1]) > _MAX_OPEN_AGE_SHARE:
                 found.warnings.append(
                     Doubt(
                         "cause_of_the_old",
@@ -196,6 +200,17 @@ class Estimator:
                     "the others. If only small counts were suppressed, the gains are too large.",
                 )
             )
+
+
+def _unreliable(shares: str, estimate: str) -> Remark:
+    return Doubt(
+        "unreliable_shares",
+        "The approximation that pools the {shares} failed its check, so {estimate} and its "
+        "interval may be off. Look for an area whose shares are far from the others', and compare "
+        "with a fit that is not pooled.",
+        shares=shares,
+        estimate=estimate,
+    )
 
 
 def _rows(asked: Sequence[float], ages: AgeGrid, found: Estimates) -> dict[str, int]:

@@ -168,7 +168,7 @@ def _death_rates(fit: Fit, model: Description) -> Iterator[Outcome]:
     trace = Trace(bind(model, fit.population), (len(known["e0"]),), known=known)
     for name, prior in trace.priors.items():
         for change, (step, factor) in () if is_pymc(prior) else CHANGES.items():
-            if (moved := prior.moved(step, factor)) is None:
+            if (moved := prior.perturbed(step, factor)) is None:
                 break
             other, shift = moved
             ratios = other.log_density(known[name]) - prior.log_density(known[name])

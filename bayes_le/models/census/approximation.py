@@ -109,7 +109,7 @@ class _BeamSearch:
         whiteners = np.array([part.whitener for part in prior.parts])
         self.prior_means = np.array([part.mean for part in prior.parts])
         self.prior_precisions = gram(whiteners.mT)
-        self.scales, self.scale_log_weights = prior.parts[0].scales()
+        self.scales, self.scale_log_weights = prior.parts[0].scale_grid()
         self.scale_log_weights -= whiteners.shape[1] * np.log(self.scales)
         self.component_log_weights = np.log(prior.weights) + np.linalg.slogdet(whiteners)[1]
         self.mixtures = {

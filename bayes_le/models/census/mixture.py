@@ -9,7 +9,7 @@ import numpy as np
 from bayes_le.demography.backend import Array
 from bayes_le.inference.distributions import LOG_ROOT_TWO_PI, Curvature, Distribution, MvStudentT
 from bayes_le.inference.program import Graph
-from bayes_le.inference.proposal import log_total
+from bayes_le.inference.proposal import logsumexp
 from bayes_le.priors.gaussians import Floats, GaussianMixture, gram, triangular_inverse
 
 _BLOCK = 1024  # residuals at a time: by judgement, few enough for the processor's cache
@@ -61,7 +61,7 @@ class FactorisedMixture:
                 start, used = used, used + len(block) - index
                 np.multiply(row, block[index:], out=block_features[start:used])
             block_features[used:-1] = block
-            logp[first : first + _BLOCK] = log_total(coefficients @ block_features)
+            logp[first : first + _BLOCK] = logsumexp(coefficients @ block_features)
         return logp + centre_logp.max()
 
     def draw(
@@ -205,6 +205,6 @@ class StudentMixture(Distribution):
     def curvature(self, value: Array) -> Curvature:
         return self.parts[0].curvature(value)
 
-    def moved(self, step: float, factor: float) -> tuple[Distribution, float]:
-        parts, shifts = zip(*(part.moved(step, factor) for part in self.parts), strict=True)
+    def perturbed(self, step: float, factor: float) -> tuple[Distribution, float]:
+        parts, shifts = zip(*(part.perturbed(step, factor) for part in self.parts), strict=True)
         return StudentMixture(self.weights, parts), float(self.weights @ shifts)
