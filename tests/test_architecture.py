@@ -18,7 +18,7 @@ from bayes_le.priors.values import Between
 from tests import samples
 
 PACKAGE = Path(ble.__file__).parent
-LAYERS = """_version errors _files _pymc demography data io classical priors inference
+LAYERS = """_version errors _files _digests _pymc demography data io classical priors inference
     views results runs models comparison api cli __main__ __init__"""
 RANK = {name: rank for rank, name in enumerate(LAYERS.split())}
 FILES = {
@@ -48,6 +48,12 @@ IMPORTS = {
 
 def rank(module):
     return RANK[FILES[module].relative_to(PACKAGE).parts[0].removesuffix(".py")]
+
+
+def test_no_class_name_is_defined_twice():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py"))
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert {name for name in names if names.count(name) > 1} == set()
 
 
 def test_no_files_import_one_another_in_a_circle():

@@ -10,6 +10,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from bayes_le._pymc import load_arviz
+from bayes_le.inference.stack import to_inference_data
+from bayes_le.models import RaoCarey
 from docs.snippets import PAGES, ROOT, is_page_of
 from tests.test_manual import SCRIPTS, check_page
 
@@ -24,6 +27,34 @@ def holds(fit, truth, quantity="e0"):
 def width(fit):
     found = fit.summary().loc["e0"]
     return found.upper - found.lower
+
+
+def check_paper(made):
+    assert re.findall(r"formula gives (\S+)", made.printed) == ["69.0", "76.5"]
+    draws = made.published.draws()
+    assert (draws.min(), draws.max()) == pytest.approx((69.01, 76.51), abs=0.02)
+    assert made.model == RaoCarey(births=made.paper_range).as_published()
+    assert "births_conflict" in {one.kind for one in made.strained.warnings}
+    assert isinstance(made.idata, type(to_inference_data({})))
+    assert float(made.idata.posterior["births"].median()) == pytest.approx(164e6, rel=0.01)
+
+
+def check_formula_error(made):
+    assert len(made.rows) == 90
+    assert made.rows.error.abs().median() > 20
+    assert made.rows.error.corr(made.rows.birth_rate, method="spearman") < -0.8
+    assert Path("formula-error.png").exists()
+
+
+def check_own_formula(made):
+    assert len(made.rows) == 2 * 90
+    assert made.scores["median"]["growth-corrected"] < made.scores["median"]["Rao–Carey"] / 4
+    assert (
+        "error[Niger, 2010-2015, growth-corrected]"
+        in load_arviz()
+        .summary(made.batch.idata["posterior"]["error"].sel(place=["Niger"]).to_dataset())
+        .index
+    )
 
 
 def check_own_model(made):
@@ -97,13 +128,15 @@ def check_mixed_evidence(made):
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
-def test_an_example_runs_anywhere_and_shows_what_it_says(script, tmp_path, monkeypatch, quiet):
+def test_an_example_runs_anywhere_and_shows_what_it_says(
+    script, tmp_path, monkeypatch, capsys, quiet
+):
     check = globals()[f"check_{script.stem}"]
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("BAYES_LE_DATA", raising=False)
     runs = [check_page(page, tmp_path) for page in PAGES if is_page_of(page, script)]
     for names in runs or [runpy.run_path(str(script), run_name="__main__")]:
-        check(SimpleNamespace(**names))
+        check(SimpleNamespace(**names, printed=capsys.readouterr().out))
 
 
 def test_the_index_lists_every_example():
