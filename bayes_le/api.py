@@ -112,11 +112,12 @@ def estimate(
     Args:
         data: Whatever `read` takes.
         model: One of `models` or its name; a `pm.Model` of your own that names `e0` or `mx`, with
-            a dimension for the populations if there are several; or a function from a population
+            dimensions for the populations if there are several; or a function from a population
             to any of these. By default, deaths and population by age give `life-table`; deaths
-            alone, `cohort`; and counts alone, `census` for people and `rao-carey` for other
-            species. Where a survey or a second census leaves the register in doubt, the interval
-            allows for that; if the doubt is large, `combined` takes the life table's place.
+            alone, `cohort` or `captive`; and counts alone, `census` for people, and `standing` or
+            `rao-carey` for other species. Where a survey or a second census leaves the register in
+            doubt, the interval allows for that; if the doubt is large, `combined` takes the life
+            table's place.
         pool: The naming column whose areas borrow level and shape from one another.
         within: With `pool`, the column of regions in which the areas lie. It may be in the data,
             or in a second source that has a row for each area.

@@ -47,6 +47,7 @@ def estimate(
     The model follows from the data. Deaths and population by age: life-table, or combined if a
     survey or a second census leaves the register in doubt. Deaths by age alone: cohort. Population
     by age with births and infant deaths: census for people, and rao-carey for other species.
+    Another species' counts alone: standing.
 
     Example: bayes-le estimate districts.csv --by district,sex --pool district -o results.csv
     """

@@ -14,9 +14,9 @@ import xarray as xr
 from bayes_le.demography.backend import Array
 
 _PRIOR_DRAWS = 20  # judgement: the spread is needed only roughly
-# Judgement: a chain this far below the best in log density, beyond the best's own range, is in a
-# mode of no weight. Nearer modes may be real, and are left for R-hat to report.
-_STUCK_LOGP_GAP = 20.0
+# Judgement: a chain this far below the best in log density is in a mode of no weight, even if that
+# is twenty times as wide in every unknown. Nearer modes may be real, and are left for R-hat.
+_STUCK_GAP, _STUCK_GAP_PER_UNKNOWN = 20.0, 3.0
 
 
 class InitialPoints(NamedTuple):
@@ -55,11 +55,12 @@ def from_chain(model: Any, chain: xr.Dataset) -> InitialPoints:
     return InitialPoints(centre, dict.fromkeys(centre, 0.0))
 
 
-def stuck_chains(logp: Array) -> tuple[int, int]:
+def stuck_chains(logp: Array, unknowns: int) -> tuple[int, int]:
     """From the log density by chain and draw: how many chains are stuck, and which is the best."""
     medians = np.median(logp, axis=1)
     best = int(medians.argmax())
-    return int((medians < np.quantile(logp[best], 0.01) - _STUCK_LOGP_GAP).sum()), best
+    gap = _STUCK_GAP + _STUCK_GAP_PER_UNKNOWN * unknowns
+    return int((medians < medians[best] - gap).sum()), best
 
 
 def is_improper(variable: Any) -> bool:

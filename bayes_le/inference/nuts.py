@@ -72,7 +72,8 @@ def _restarted_if_stuck(
     run: Callable[[InitialPoints], Chains], model: Any, start: InitialPoints
 ) -> tuple[Chains, list[Remark]]:
     chains = run(start)
-    stuck, best = initial_points.stuck_chains(chains.statistics["lp"].to_numpy())
+    unknowns = sum(map(np.size, start.centre.values()))
+    stuck, best = initial_points.stuck_chains(chains.statistics["lp"].to_numpy(), unknowns)
     if not stuck:
         return chains, []
     with compiled.LOCK:

@@ -158,8 +158,9 @@ def test_chains_that_stick_are_started_again_and_the_user_is_told():
 
 def test_a_second_mode_of_some_weight_is_not_taken_for_a_stuck_chain():
     logp = -np.random.default_rng(1).chisquare(3, (4, 500)) / 2
-    assert initial_points.stuck_chains(logp - [[8], [0], [8], [8]]) == (0, 1)
-    assert initial_points.stuck_chains(logp - [[300], [8], [0], [50]]) == (2, 2)
+    assert initial_points.stuck_chains(logp - [[8], [0], [8], [8]], 3) == (0, 1)
+    assert initial_points.stuck_chains(logp - [[300], [8], [0], [50]], 3) == (2, 2)
+    assert initial_points.stuck_chains(logp - [[300], [8], [0], [50]], 100) == (0, 2)
 
 
 def test_models_that_differ_in_more_than_their_data_share_no_sampler():
