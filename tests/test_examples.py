@@ -42,19 +42,15 @@ def check_paper(made):
 def check_formula_error(made):
     assert len(made.rows) == 90
     assert made.rows.error.abs().median() > 20
-    assert made.rows.error.corr(made.rows.birth_rate, method="spearman") < -0.8
+    assert (made.rows.error[made.rows.birth_rate > 25] < -10).all()
     assert Path("formula-error.png").exists()
 
 
 def check_own_formula(made):
     assert len(made.rows) == 2 * 90
     assert made.scores["median"]["growth-corrected"] < made.scores["median"]["Rao–Carey"] / 4
-    assert (
-        "error[Niger, 2010-2015, growth-corrected]"
-        in load_arviz()
-        .summary(made.batch.idata["posterior"]["error"].sel(place=["Niger"]).to_dataset())
-        .index
-    )
+    labels = load_arviz().summary(made.batch.idata, var_names=["error"], kind="stats").index
+    assert "error[Chad, 2010-2015, growth-corrected]" in labels
 
 
 def check_own_model(made):

@@ -20,7 +20,9 @@ def interpreted() -> Any:
     """PyTensor's mode for a graph that is quicker to interpret than to compile."""
     from pytensor.compile import Mode
 
-    return Mode(linker="py", optimizer="fast_compile").excluding("constant_folding")
+    # Folding constants calls the C compiler, and a product of three is done element by element.
+    slow = ("constant_folding", "local_mul_canonizer", "local_add_canonizer")
+    return Mode(linker="py", optimizer="fast_compile").excluding(*slow)
 
 
 def deterministics(model: Any) -> Callable[[xr.Dataset], xr.Dataset]:
@@ -32,15 +34,13 @@ def deterministics(model: Any) -> Callable[[xr.Dataset], xr.Dataset]:
     return _of_draws(model, dict(zip(model.deterministics, outputs, strict=True)), values)
 
 
-def log_densities(model: Any, posterior: xr.Dataset) -> dict[str, xr.Dataset]:
-    """ArviZ's groups `log_prior` and `log_likelihood`, on the variables' own scales."""
+def log_densities(model: Any, variables: Sequence[Any], posterior: xr.Dataset) -> xr.Dataset:
+    """Of these random variables of the model, on their own scales."""
     from pymc.logprob.basic import transformed_conditional_logp
 
     values = _values(model)
-    terms = transformed_conditional_logp(list(values), rvs_to_values=values, rvs_to_transforms={})
-    found = _of_draws(model, dict(zip(values, terms, strict=True)), values)(posterior)
-    groups = {"log_prior": model.free_RVs, "log_likelihood": model.observed_RVs}
-    return {name: found[[one.name for one in own]] for name, own in groups.items() if own}
+    terms = transformed_conditional_logp(variables, rvs_to_values=values, rvs_to_transforms={})
+    return _of_draws(model, dict(zip(variables, terms, strict=True)), values)(posterior)
 
 
 def pymc_logp(distribution: Any, draws: Array) -> Array:

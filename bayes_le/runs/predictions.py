@@ -42,7 +42,7 @@ def checks(model: Any, posterior: xr.Dataset, options: Options) -> dict[str, xr.
             with suppress(ValueError):
                 groups = from_prior(model, draws, options.seed, compiling=compiling)
                 break
-        groups |= log_densities(model, posterior)
+        groups["log_prior"] = log_densities(model, model.free_RVs, posterior)
         if model.observed_RVs:
             groups |= _from_posterior(_likelihood_alone(model, posterior), posterior, options.seed)
     return {name: found.drop_attrs() for name, found in groups.items()}
@@ -76,11 +76,11 @@ def _from_posterior(model: Any, posterior: xr.Dataset, seed: int) -> dict[str, x
     unknowns = posterior[[one.name for one in model.free_RVs]]
     given = to_inference_data({"posterior": unknowns, "constant_data": xr.Dataset(data)})
     how = {"model": model, "progressbar": False, "compile_kwargs": {"mode": interpreted()}}
-    try:
+    groups = {"log_likelihood": log_densities(model, model.observed_RVs, posterior)}
+    with suppress(NotImplementedError):  # a likelihood that is only a density predicts nothing
         after = pm.sample_posterior_predictive(given, random_seed=seed, **how)
-    except NotImplementedError:  # a likelihood that is only a density predicts nothing
-        return {}
-    return {name: group(after, name) for name in ("posterior_predictive", "observed_data")}
+        groups |= {name: group(after, name) for name in ("posterior_predictive", "observed_data")}
+    return groups
 
 
 def _likelihood_alone(model: Any, posterior: xr.Dataset) -> Any:

@@ -83,8 +83,3 @@ def test_the_built_in_prior_given_as_a_users_gives_the_built_in_answer(tmp_path)
 def test_one_that_does_not_suit_is_refused(settings, message):
     with pytest.raises(ble.InputError, match=message):
         LifeTable(**settings).fit(samples.area())
-
-
-def test_a_pool_does_not_drop_a_standard():
-    with pytest.raises(ble.InputError, match="Leave out standard"):
-        LifeTable(standard=JAPAN).fit(samples.areas(3), pool="area")

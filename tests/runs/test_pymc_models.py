@@ -323,7 +323,8 @@ def test_a_fit_that_counts_its_deaths_twice_is_not_ok():
     with proportional(AREAS["low"]) as model:
         pm.Poisson("again", model["mx"] * AREAS["low"].exposure, observed=AREAS["low"].deaths)
     with pytest.warns(ble.BayesLEWarning, match="likelihood=False"):
-        assert "same counts twice" in ble.estimate(AREAS["low"], model, **SHORT).status
+        fit = ble.estimate(AREAS["low"], model, seed=1, draws=50, tune=100, chains=1)
+    assert "same counts twice" in fit.status
 
 
 def test_a_built_model_can_be_extended():
@@ -374,7 +375,8 @@ def test_the_checks_skip_the_life_table_and_agree_with_pymcs():
     cut, whole = (predictions._from_posterior(one, draws, 1) for one in (alone, model))
     xr.testing.assert_allclose(cut["observed_data"], whole["observed_data"])
     xr.testing.assert_allclose(pointwise.deterministics(model)(draws)["ex"], draws["ex"])
-    ours, how = pointwise.log_densities(model, draws), {"model": model, "progressbar": False}
+    ours = cut | {"log_prior": pointwise.log_densities(model, model.free_RVs, draws)}
+    how = {"model": model, "progressbar": False}
     for name in ("log_likelihood", "log_prior"):
         theirs = getattr(pm.stats, f"compute_{name}")(
             to_inference_data({"posterior": draws}), compile_kwargs={"mode": "FAST_COMPILE"}, **how
@@ -390,5 +392,5 @@ def test_a_graph_that_cannot_be_vectorised_is_worked_out_draw_by_draw():
     x = np.random.default_rng(1).normal(size=(2, 3, 2, 1))
     draws = xr.Dataset({"x": (("chain", "draw", "x_dim_0", "x_dim_1"), x)})
     np.testing.assert_allclose(pointwise.deterministics(model)(draws)["y"], matrix.toarray() @ x)
-    log_prior = pointwise.log_densities(model, draws)["log_prior"]
+    log_prior = pointwise.log_densities(model, model.free_RVs, draws)
     np.testing.assert_allclose(log_prior["x"], stats.norm.logpdf(x))

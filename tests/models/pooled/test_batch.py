@@ -171,6 +171,7 @@ def test_an_areas_code_does_not_split_the_pool():
 
 def test_every_setting_is_honoured_or_refused(plain):
     refused = {"overdispersion": True, "coverage_by_age": 0.02, "hazard": "gompertz"}
+    refused |= {"standard": [0.01] * 20, "log_rate_prior": "any"}
     honoured = {
         "death_registration": {0: 1.0, 65: 0.7},
         "coverage": 0.8,
