@@ -1,3 +1,4 @@
+import gc
 import os
 import warnings
 from pathlib import Path
@@ -7,6 +8,9 @@ from hypothesis import settings
 
 from bayes_le import BayesLEWarning
 from bayes_le._pymc import load_pymc
+
+# Compiling makes millions of small objects, which the collector would otherwise keep scanning.
+gc.set_threshold(100_000, 20, 100)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -27,6 +31,21 @@ def quiet():
     """For tests that are not about warnings."""
     with warnings.catch_warnings(action="ignore", category=BayesLEWarning):
         yield
+
+
+def pytest_collection_modifyitems(items):
+    # The slowest files go first, so that no worker is left with one of them at the end.
+    slow = [
+        "examples",
+        "evidence",
+        "pymc_models",
+        "calibration",
+        "nuts",
+        "held_out",
+        "processes",
+        "accuracy",
+    ]
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in slow)
 
 
 def pytest_configure(config):
