@@ -21,6 +21,7 @@ districts = ble.Populations(
         age=ages,
         deaths=rng.poisson(level * excess * standard * exposure),
         exposure=exposure,
+        sex=sex,
         labels={"district": name, "sex": sex},
     )
     for name, level in zip("ABCDEFGHIJKL", levels, strict=True)

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from bayes_le.data.frames import STATED, tidy_frame
+from bayes_le.data.frames import CAUSE, STATED, tidy_frame
 from bayes_le.data.migration import upgraded
 from bayes_le.data.period import Period
 from bayes_le.data.remarks import SEVERITIES, from_json, to_json
-from bayes_le.data.validation import ARRAYS, SCALARS
+from bayes_le.data.validation import ARRAYS, COUNTS, SCALARS
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bayes_le.data.populations import Populations
 
 AGE_GROUP = "age_group"
+_ADDITIVE = (*COUNTS, "births", "infant_deaths", "total_deaths", "net_migration", "survivors")
 _MOST_CELLS_A_ROW = 4  # judgement: a sparser grid of labels is mostly padding
 
 
@@ -81,10 +82,24 @@ def joined_dataset(populations: "Populations") -> xr.Dataset:
         frame["exposure"] = np.concatenate([one.person_years for one in members])  # type: ignore[misc]
     scalars = list(frame.columns.intersection([*SCALARS, *STATED, "sex"]))
     found = frame.drop(columns=scalars).set_index(["row", "age"]).to_xarray()
-    found = found.assign(frame.groupby("row")[scalars].first().to_xarray())
+    by_row = frame.groupby("row")[scalars].first()
+    common = [
+        name for name in scalars if name not in _ADDITIVE and by_row[name].nunique(False) == 1
+    ]
+    found = found.assign(by_row.drop(columns=common).to_xarray()).assign(
+        by_row[common].iloc[0].to_dict()
+    )
     found = by_naming_columns(found, populations.by, list(populations), "row")
     text = {k: v.fillna("").astype(str) for k, v in found.items() if v.dtype.kind not in "fiu"}
-    return found.assign(text).set_coords(list(text))
+    found = found.assign(text)
+    # Only counts are data variables, so that a sum over sex or area does not add up `years`.
+    for name in [str(k) for k in found if k not in _ADDITIVE and not str(k).startswith(CAUSE)]:
+        values = found[name].variable
+        for dim in (dim for dim in values.dims if dim != "age"):
+            first = values.isel({dim: 0})
+            values = first if values.broadcast_equals(first) else values
+        found.coords[name] = values
+    return found
 
 
 def long_table(dataset: xr.Dataset) -> "pd.DataFrame":

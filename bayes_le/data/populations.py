@@ -69,7 +69,9 @@ class Populations(Mapping[Key, Population]):
         Labels are text, as typed, and ages are lower bounds. Deaths come with `exposure`, in
         person-years. What a population lacks is NaN. A column that follows from another, as a
         district's code does, is a coordinate of that one's dimension. If under a quarter of the
-        combinations occur, there is one dimension, `name`. `read` takes the Dataset, or a part.
+        combinations occur, there is one dimension, `name`. Whatever is not a count, such as
+        `years`, is a coordinate too. `read` takes the Dataset or a part of it. xarray's `sum` takes
+        a suppressed count as 0, so prefer `read(data, sum_over=...)`.
         """
         from bayes_le.data.datasets import joined_dataset
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 from bayes_le.demography.backend import Array
 
+_MOST_TRIES = 100  # judgement
 _PRIOR_DRAWS = 20  # judgement: the spread is needed only roughly
 # Judgement: a chain this far below the best in log density is in a mode of no weight, even if that
 # is twenty times as wide in every unknown. Nearer modes may be real, and are left for R-hat.
@@ -29,7 +30,7 @@ class InitialPoints(NamedTuple):
         """One chain's."""
         rng = np.random.default_rng(seed)
         return {
-            name: value + self.jitter[name] * rng.uniform(-1, 1, np.shape(value))
+            name: (value + self.jitter[name] * rng.uniform(-1, 1, value.shape)).astype(value.dtype)
             for name, value in self.centre.items()
         }
 
@@ -53,6 +54,20 @@ def from_chain(model: Any, chain: xr.Dataset) -> InitialPoints:
     last = {one: chain[one.name].to_numpy()[-1] for one in model.free_RVs}
     centre = _point_function(model, last)(0)
     return InitialPoints(centre, dict.fromkeys(centre, 0.0))
+
+
+def with_finite_density(
+    model: Any, start: InitialPoints, chains: int, seed: int
+) -> list[dict[str, Array]]:
+    """A point for each chain. Where the density is 0, nutpie draws again but PyMC does not."""
+    logp = model.compile_logp(mode="FAST_COMPILE")
+
+    def point(chain: int) -> dict[str, Array]:
+        tries = (start.draw([seed, chain, attempt]) for attempt in range(_MOST_TRIES))
+        return next((one for one in tries if np.isfinite(logp(one))), start.centre)
+
+    with np.errstate(all="ignore"):
+        return [point(chain) for chain in range(chains)]
 
 
 def stuck_chains(logp: Array, unknowns: int) -> tuple[int, int]:

@@ -15,7 +15,7 @@ import xarray as xr
 
 from bayes_le.data.remarks import Note, Remark
 from bayes_le.demography.backend import Array
-from bayes_le.errors import BayesLEError
+from bayes_le.errors import BayesLEError, InputError
 from bayes_le.inference import compiled, initial_points, pointwise
 from bayes_le.inference.initial_points import InitialPoints
 from bayes_le.inference.numpy_graph import Trace, trace_at, trace_start
@@ -52,6 +52,11 @@ def prepared(model: Any, options: Options) -> Callable[[], tuple[Chains, list[Re
         if options.sampler == "pymc":
             done = _restarted_if_stuck(partial(run_pymc, model, options), model, start)
             return lambda: done
+        if discrete := [one.name for one in model.discrete_value_vars]:
+            raise InputError(
+                f"NUTS cannot sample the discrete {', '.join(discrete)}. If these are counts that "
+                "are NaN, observe only the known cells. Otherwise give sampler='pymc'."
+            )
         sampler, derived = compiled.cached_sampler(model), pointwise.deterministics(model)
     names = [model.rvs_to_values[one].name for one in model.free_RVs]
 
@@ -105,8 +110,10 @@ def run_pymc(model: Any, options: Options, start: InitialPoints | None = None) -
     """NUTS by PyMC itself."""
     import pymc as pm
 
-    seeds = ([options.seed, chain] for chain in range(options.chains))
-    started = {"init": "adapt_diag", "initvals": list(map(start.draw, seeds))} if start else {}
+    started = {}
+    if start is not None:
+        points = initial_points.with_finite_density(model, start, options.chains, options.seed)
+        started = {"init": "adapt_diag", "initvals": points}
     result = pm.sample(
         model=model,
         nuts_sampler="pymc",

@@ -25,7 +25,7 @@ def build(program: Program, *, derived: bool = True, likelihood: bool = True) ->
             if (expected := program.expected_deaths(graph)) is None:
                 raise InputError(
                     f"The {program.model.name} model has no likelihood of deaths by age here, so "
-                    "there is none to leave out. Build it whole and add to it, or use LifeTable."
+                    "there is none to leave out. For a likelihood of your own, use LifeTable."
                 )
             graph.record("expected_deaths", expected[1], expected[0])
         if derived:

@@ -136,7 +136,8 @@ class Batch(Contrasts):
             # The model's own e0 is kept if it is labelled alike: it may go on to later years.
             if "e0" in own and {*own["e0"].dims} != {*draws["e0"].dims}:
                 own = own.drop_vars("e0")
-            draws = own.assign({name: values for name, values in draws.items() if name not in own})
+            added = [name for name in draws if name not in own or name in self._record.estimates]
+            draws = own.assign(draws[added])
         groups["posterior"] = draws.assign_attrs(status=self.status)
         return to_inference_data(with_integer_counts(groups))
 

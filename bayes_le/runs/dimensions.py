@@ -1,7 +1,9 @@
 """Finding each population along the dimensions of a user's `pm.Model`."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import permutations
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -53,8 +55,9 @@ def positions(model: Any, name: str, populations: Populations) -> Positions:
     count, wanted = len(populations), len(shape) - (name == "mx")
     said = "One model describes all the populations, which were found in {dim} by name."
     along = _by_label(labels, populations)
-    # A dimension of length 1, such as a single year, tells no populations apart.
-    single = {dim: [0] * count for dim in labels if sizes[dim] == 1 and dim not in along}
+    # A dimension of length 1 needs no match, unless its label could contradict the data's.
+    unnamed = (dim for dim in labels if not (dim in populations.by and labels[dim]))
+    single = {dim: [0] * count for dim in unnamed if sizes[dim] == 1 and dim not in along}
     if along and len(along | single) == wanted:
         found = Positions(along | single, Note("joint_model", said, dim=listed(along)))
     elif wanted == 1 and (dims := [dim for dim in labels if sizes[dim] == count]):
@@ -74,11 +77,22 @@ def positions(model: Any, name: str, populations: Populations) -> Positions:
             f"{listed(populations.by)} with the data's labels; or give a function from a "
             "population to its model; or choose one population, with read(data, where=...)."
         )
-    for size in (size for dim, size in sizes.items() if dim not in found.along):
+    for dim in sizes.keys() - found.along.keys():
+        check_age_order(model, dim)
         for one in populations.values():
-            if (groups := len(one.ages)) != size:
+            if (groups := len(one.ages)) != sizes[dim]:
                 raise InputError(f"mx has shape {shape}; {one.name} has {groups} age groups.")
     return found
+
+
+def check_age_order(model: Any, dim: str | None) -> None:
+    """Refuse labels that show `mx` to be out of order, as ages sorted as text are."""
+    labels = [_text(label) for label in model.coords.get(dim) or ()]
+    ages = [float(age[0]) for label in labels if (age := re.search(r"\d+(\.\d+)?", label))]
+    if ages != sorted(ages):
+        raise InputError(
+            f"mx must run from the youngest age up, but its {dim} is {listed(labels)}."
+        )
 
 
 def _by_label(labels: dict[str, list[str]], populations: Populations) -> dict[str, list[int]]:
@@ -86,7 +100,13 @@ def _by_label(labels: dict[str, list[str]], populations: Populations) -> dict[st
 
     Nothing, unless those dimensions tell all the populations apart.
     """
-    whole = [[joint.join(key) for key in populations] for joint in (", ", " ")]
+    first, known = next(iter(populations), ()), {k for own in labels.values() for k in own}
+    whole = [
+        [separator.join(key[at] for at in order) for key in populations]
+        for order in permutations(range(len(first)))
+        for separator in (", ", " ")
+        if separator.join(first[at] for at in order) in known
+    ]
     whole.append([one.name for one in populations.values()])
     columns = dict(zip(populations.by, zip(*populations, strict=True), strict=True))
     along = {}
@@ -104,4 +124,8 @@ def _by_label(labels: dict[str, list[str]], populations: Populations) -> dict[st
 
 
 def _text(label: Any) -> str:
-    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    """As a naming column would have it."""
+    if isinstance(label, tuple):
+        return ", ".join(map(_text, label))
+    is_whole = isinstance(label, float) and label.is_integer()
+    return str(int(label) if is_whole else label).removesuffix(" 00:00:00")

@@ -1,5 +1,6 @@
 """Noticing that a user's `pm.Model` observes the same counts twice, or nothing at all."""
 
+import math
 from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
@@ -9,9 +10,7 @@ import numpy as np
 from bayes_le.data.remarks import Conflict, Doubt, Remark
 from bayes_le.demography.backend import Array
 
-# Judgement: with fewer different counts, two sets agree by chance too often. A part of a set has
-# more chances to agree than the whole.
-_LEAST_DISTINCT, _LEAST_DISTINCT_IN_PART = 2, 5
+_COINCIDENCE = 0.005  # judgement: counts that would agree by chance less often are the same
 
 
 def review_observations(model: Any) -> list[Remark]:
@@ -45,18 +44,19 @@ def _data_of_terms(model: Any) -> Iterator[tuple[str, Array]]:
 
 
 def _are_same_counts(one: Array, other: Array) -> bool:
-    """Whether the counts above 0 are the same, or one set is a run of the other.
-
-    A discrete likelihood holds a fractional count rounded or truncated.
-    """
-    pairs = [(one, other)]
-    for whole in (np.floor, np.round):
+    """Whether one set of counts is all or part of the other, beyond what chance would give."""
+    pairs = [(one, other), (one.T, other)]
+    for whole in (np.floor, np.round):  # as a discrete likelihood holds a fractional count
         pairs += [(whole(one), other), (one, whole(other))]
     for pair in pairs:
-        short, long = sorted((values[values > 0] for values in pair), key=len)
-        distinct = len(np.unique(short))
-        if distinct >= _LEAST_DISTINCT and np.array_equal(np.sort(short), np.sort(long)):
-            return True
-        if distinct >= _LEAST_DISTINCT_IN_PART and short.tobytes() in long.tobytes():
+        part, full = sorted((values[np.isfinite(values)] + 0.0 for values in pair), key=len)
+        remaining = iter(full.tolist())
+        if len(part) < 2 or not all(count in remaining for count in part.tolist()):
+            continue
+        is_run = part.tobytes() in full.tobytes()
+        ways = len(full) - len(part) + 1 if is_run else math.comb(len(full), len(part))
+        # Two Poisson counts with the mean n are equal with probability near 1 / sqrt(4 pi n).
+        log_chance = math.log(ways) - np.log1p(4 * np.pi * np.abs(part)).sum() / 2
+        if log_chance < math.log(_COINCIDENCE):
             return True
     return False

@@ -26,7 +26,7 @@ from bayes_le.results.batch import Batch, in_chains
 from bayes_le.results.fit import Fit, Record, flat_draws
 from bayes_le.runs import predictions
 from bayes_le.runs.batch import check_names, gather
-from bayes_le.runs.dimensions import plainly_labelled, positions, shape_of
+from bayes_le.runs.dimensions import check_age_order, plainly_labelled, positions, shape_of
 from bayes_le.runs.double_counting import review_observations
 from bayes_le.runs.estimates import Estimator
 from bayes_le.runs.fitting import estimate_answer
@@ -82,6 +82,8 @@ class PyMCFitting:
         """The model, if it gives this population a life expectancy."""
         with compiled.LOCK:
             model = self.build()
+            if len(dims := model.named_vars_to_dims.get("mx") or []) == 1:
+                check_age_order(model, dims[0])
             if "e0" not in model.named_vars:
                 if (shape := shape_of(model, "mx")) != (len(population.ages),):
                     raise InputError(

@@ -25,6 +25,15 @@ def test_exposure_is_there_however_it_was_given():
     assert found.births == niger.births
 
 
+@pytest.mark.usefixtures("quiet")
+def test_a_sum_adds_the_counts_and_not_the_length_of_the_period():
+    niger = ble.example("Niger")
+    parts = ble.Populations(niger.replace(labels={"part": part}) for part in "ab")
+    whole = ble.read(parts.to_xarray().sum("part"))
+    assert (whole.years, whole.births, whole.ages) == (5, 2 * niger.births, niger.ages)
+    np.testing.assert_allclose(whole.person_years, 2 * niger.person_years)
+
+
 def test_a_code_or_a_region_labels_the_areas_dimension():
     areas = [("E1", "Ash", "north"), ("E2", "Birch", "north"), ("E3", "Cedar", "south")]
     names = ("code", "area", "region")

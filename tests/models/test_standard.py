@@ -23,7 +23,7 @@ def prior_rates(standard, population):
 
 def test_the_prior_is_centred_on_the_standard_in_any_of_its_forms():
     table, village = ble.life_table(JAPAN), samples.scaled("Japan", 300)
-    for standard in (JAPAN, table, table.mx, table.mx.to_numpy()):
+    for standard in (JAPAN, table, table.mx, table.mx.to_numpy(), table.set_index("age").mx[::-1]):
         np.testing.assert_allclose(prior_rates(standard, village), table.mx, rtol=0.15)
 
 

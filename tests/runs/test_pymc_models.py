@@ -16,7 +16,8 @@ from bayes_le.demography import life_table
 from bayes_le.inference import compiled, initial_points, pointwise
 from bayes_le.inference.stack import group, to_inference_data
 from bayes_le.runs import predictions
-from bayes_le.runs.double_counting import review_observations
+from bayes_le.runs.dimensions import positions
+from bayes_le.runs.double_counting import _are_same_counts, review_observations
 from tests import samples
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -308,6 +309,8 @@ def test_a_model_without_deaths_by_age_has_no_likelihood_to_leave_out(model):
         (lambda mean, deaths: pm.Poisson("own", mean, observed=deaths.round()), True),
         (lambda mean, deaths: pm.Normal("own", mean[8:], 9, observed=deaths[8:]), True),
         (lambda mean, deaths: pm.Potential("own", pm.logp(pm.Normal.dist(mean), deaths)), True),
+        (lambda mean, deaths: pm.Poisson("own", mean[::2], observed=deaths[::2]), True),
+        (lambda mean, deaths: pm.Poisson("own", mean[12:16], observed=deaths[12:16]), True),
         (lambda mean, deaths: pm.Poisson("own", mean, observed=deaths * 1.1), False),
         (lambda mean, deaths: pm.Normal("own", mean[0], 9, observed=deaths[0]), False),
     ],
@@ -317,6 +320,55 @@ def test_deaths_that_are_observed_twice_are_noticed(again, twice):
     with ble.models.LifeTable().build(population) as model:
         again(model["mx"] * population.exposure, population.deaths)
     assert [one.kind for one in review_observations(model)] == ["observed_twice"] * twice
+
+
+def test_the_sexes_of_a_small_area_are_not_taken_for_the_same_deaths():
+    sizes = np.geomspace(200, 20_000, 500)
+    pairs = (
+        [samples.area(n, seed=2 * at + k).deaths for k in (0, 1)] for at, n in enumerate(sizes)
+    )
+    assert not any(_are_same_counts(*pair) for pair in pairs)
+
+
+def test_pymcs_sampler_is_not_started_where_the_density_is_zero():
+    with pm.Model() as model:
+        rate = pm.Normal("rate", 0.001, 0.01)
+        pm.Poisson("deaths", 1000 * rate, observed=3)
+    start = initial_points.from_prior(model, seed=1)
+    assert min(start.draw(seed)["rate"] for seed in range(20)) < 0
+    rates = [one["rate"] for one in initial_points.with_finite_density(model, start, 20, seed=1)]
+    assert min(rates) > 0
+    assert np.ptp(rates) > 0.005
+
+
+def test_a_count_that_is_nan_is_refused_with_the_cause():
+    with pm.Model() as model, pytest.warns(UserWarning, match="missing"):
+        pm.Poisson("deaths", pm.LogNormal("e0"), observed=[1, np.nan])
+    with pytest.raises(ble.InputError, match="observe only the known cells"):
+        ble.estimate(AREAS["low"], model)
+
+
+@pytest.mark.parametrize("data", [AREAS, AREAS["low"]])
+def test_ages_that_are_out_of_order_are_refused(data):
+    coords = {"area": list(LEVELS)} if data is AREAS else {}
+    with pm.Model(coords=coords | {"age": sorted(samples.AGES.labels)}) as model:
+        pm.LogNormal("mx", dims=(*coords, "age"))
+    with pytest.raises(ble.InputError, match="from the youngest age up"):
+        ble.estimate(data, model)
+
+
+def test_labels_are_matched_by_what_they_mean():
+    women = ble.Populations(list(panel().values())[:2])
+
+    def found(data, **coords):
+        with pm.Model(coords=coords) as model:
+            pm.Normal("e0", dims=tuple(coords))
+        return positions(model, "e0", data).along
+
+    assert found(panel(), row=[(year, sex) for sex, year in PANEL][::-1]) == {"row": [3, 2, 1, 0]}
+    assert found(women, sex=["female"], year=[2015.0, 2014.0]) == {"sex": [0, 0], "year": [1, 0]}
+    with pytest.raises(ble.InputError, match="with the data's labels"):
+        found(women, sex=["male"], year=[2014, 2015])
 
 
 def test_a_fit_that_counts_its_deaths_twice_is_not_ok():

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_le.data import Population
 from bayes_le.data.remarks import Note, Remark
@@ -25,9 +26,11 @@ def plain_standard(given: Any) -> Standard | None:
 
         given = tabulated(given)
     try:
-        if hasattr(given, "columns"):
+        if isinstance(given, pd.DataFrame):
             # The tables of several populations repeat their ages, and so fail here.
             given = dict(zip(given["age"].unique(), given["mx"], strict=True))
+        elif isinstance(given, pd.Series) and _is_indexed_by_age(given):
+            given = given.to_dict()
         is_by_age = isinstance(given, Mapping)
         rates = [float(rate) for rate in (given.values() if is_by_age else given)]
         by_age = dict(sorted(zip(map(float, given), rates, strict=True))) if is_by_age else None
@@ -39,6 +42,12 @@ def plain_standard(given: Any) -> Standard | None:
     if not (rates and all(0 < rate < np.inf for rate in rates)):
         raise InputError("The standard's death rates must all be above 0. Give rates, not logs.")
     return by_age or tuple(rates)
+
+
+def _is_indexed_by_age(rates: pd.Series) -> bool:
+    """An index that only counts the rows is none."""
+    index = rates.index
+    return index.dtype.kind in "fiu" and (index.name == "age" or (np.diff(index) != 1).any())
 
 
 def centred_on(prior: HazardPrior, standard: Standard, population: Population) -> HazardPrior:
