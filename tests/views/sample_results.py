@@ -23,7 +23,7 @@ def _custom():
         level = pm.LogNormal("level", -4, 1)
         mx = pm.Deterministic("mx", level * np.ones(len(population.ages)), dims="age")
         pm.Poisson("deaths", mx * population.exposure, observed=population.deaths, dims="age")
-    return ble.sensitivity(population, model, seed=1, chains=2)
+    return ble.sensitivity(population, model, seed=1)
 
 
 def _with_a_refusal():
