@@ -126,10 +126,8 @@ class Batch(Contrasts):
         own variables, predictions, log likelihood and log prior. At most 1,000 draws are kept, so
         ArviZ finds a smaller effective sample size than the rows give.
         """
-        index = in_chains(np.arange(self.posterior.sizes["draw"]), self._options["chains"])
-        draws = self.posterior.isel(chain=0, drop=True).drop_vars("draw").astype(float)
-        draws = draws.isel(draw=xr.Variable(("chain", "draw"), index))
-        draws = draws.assign_coords(chain=np.arange(len(index)), draw=np.arange(index.shape[1]))
+        every = np.arange(self.posterior.sizes["draw"])
+        draws = in_chains(self.posterior.astype(float), every, self._options["chains"])
         draws = by_naming_columns(draws, self.by, self.populations.order, "population")
         groups = {name: _beside(own, draws) for name, own in self._groups.items()}
         if (own := groups.get("posterior")) is not None:
@@ -241,9 +239,13 @@ class Batch(Contrasts):
         return batch
 
 
-def in_chains(draws: Array, chains: int) -> Array:
-    """Draws that lie chain after chain, by chain and draw; as one chain if they do not divide."""
-    return draws.reshape(1 if len(draws) % chains else chains, -1)
+def in_chains(draws: xr.Dataset, chosen: Array, chains: int) -> xr.Dataset:
+    """The `chosen` draws, counted chain after chain, in `chains` equal parts, or else in one."""
+    index = chosen.reshape(1 if len(chosen) % chains else chains, -1)
+    dims = "chain", "draw"
+    chain, draw = (xr.Variable(dims, at) for at in np.divmod(index, draws.sizes["draw"]))
+    found = draws.drop_vars(dims).isel(chain=chain, draw=draw)
+    return found.assign_coords({dim: np.arange(found.sizes[dim]) for dim in dims})
 
 
 def _beside(own: xr.Dataset, rows: xr.Dataset) -> xr.Dataset:

@@ -72,8 +72,7 @@ class PyMCFitting:
     def answer(self, population: Population, options: Options) -> Answer:
         """Its row in a batch."""
         model, fit = self._fit(population, options, False)
-        values = {name: fit.draws(name) for name in map(str, fit.posterior)}
-        answer = estimate_answer(values, _ages(fit.posterior), fit._record)
+        answer = estimate_answer(_flat(fit.posterior), _ages(fit.posterior), fit._record)
         if any(hasattr(model.rvs_to_values[one], "data") for one in model.observed_RVs):
             return replace(answer, assumptions=(*answer.assumptions, _COMPILED_AGAIN))
         return answer
@@ -145,18 +144,11 @@ def fit_together(model: Any, populations: Populations, options: Options) -> Batc
             labels = {k: values[k] for k in values.dims[2:] if k in values.coords}
             thinned = kept(flat_draws(draws, str(variable)))[None]
             batch.posterior[variable] = xr.DataArray(thinned, labels, values.dims)
-    groups = {"posterior": _thinned(draws), "sample_stats": _thinned(chains.statistics)}
+    chosen = kept(np.arange(options.chains * options.draws)).astype(int)
+    whole = {"posterior": draws, "sample_stats": chains.statistics.drop_attrs()}
+    groups = {name: in_chains(own, chosen, options.chains) for name, own in whole.items()}
     batch._groups = groups | predictions.checks(model, groups["posterior"], options)
     return batch
-
-
-def _thinned(draws: xr.Dataset) -> xr.Dataset:
-    """The draws that a batch keeps, laid out as in `Batch.idata`."""
-    chains, length = draws.sizes["chain"], draws.sizes["draw"]
-    index = in_chains(kept(np.arange(chains * length)).astype(int), chains)
-    chain, draw = (xr.Variable(("chain", "draw"), at) for at in np.divmod(index, length))
-    bare = draws.drop_vars(["chain", "draw"]).drop_attrs().isel(chain=chain, draw=draw)
-    return bare.assign_coords({dim: np.arange(bare.sizes[dim]) for dim in ("chain", "draw")})
 
 
 def _sampled(
@@ -201,7 +193,7 @@ def _sampled(
 
 def _marginal(posterior: xr.Dataset, population: Population, record: Record) -> Marginal:
     """One population's draws, and its whole record."""
-    values = {str(name): flat_draws(posterior, str(name)) for name in posterior}
+    values = _flat(posterior)
     conflicts = (*population.conflicts, *record.conflicts)
     if not np.isfinite(values["e0"]).all() or ("mx" in values and (values["mx"] < 0).any()):
         conflicts += (
@@ -217,6 +209,10 @@ def _marginal(posterior: xr.Dataset, population: Population, record: Record) -> 
         conflicts=conflicts,
     )
     return Marginal(values, _ages(posterior), record)
+
+
+def _flat(posterior: xr.Dataset) -> dict[str, Array]:
+    return {str(name): flat_draws(posterior, str(name)) for name in posterior}
 
 
 def _ages(posterior: xr.Dataset) -> Array | None:
