@@ -77,6 +77,7 @@ def schedule_of(population: Population, radix: float | None) -> Schedule:
         raise InputError(
             "A life table needs deaths by age, or mx, qx, lx or dx, and there is only a "
             "population. Use estimate, which works from age counts, births and infant deaths."
+            + "".join(f" {said}" for said in population.warnings if said.kind == "no_deaths")
         )
     if not np.any(schedule.values > 0):
         raise InputError(f"Nobody dies at any age, so life expectancy is unbounded. {_ESTIMATE}")

@@ -30,11 +30,11 @@ _SYMBOL = re.compile(
 )
 _LETTERS = {"q": "qx", "m": "mx", "l": "lx", "d": "dx", "a": "ax", "t": "_Tx", "e": "_ex"}
 _UNITS = {"day": "days", "week": "weeks", "month": "months", "hour": "hours"}
-_PER = rf"(?:{any_of('per')}|/) ?(?:(10*(?:[, .]?000)*)(k?)\b|(thousand|mille?|mil)\b)"
+_PER = rf"(?:{any_of('per')}|/) ?(?:(10*(?:[, .]?000)*)(k?)\b|(thousand|mille?|mil|million)\b)"
 # `100,000` and `10 thousand` are numbers, and no unit.
 _THOUSANDS = (
     rf"(?<!\d )(?<!\d){any_of('thousands')}|\(miles\)|(?<![\d,. ]) ?'?\b000'?s?\b|[(']000'?s?\b"
-    r"|(?:\bx|×|\bin|\ben|\(|unit:) ?1[, .]?000'?s?\b(?![, .]?\d)|\b1,?000'?s\b"
+    r"|(?:\bx|×|\bin|\ben|\(|unit:) ?1[, .]?000'?s?(?![a-z]|[, .]?\d)|\b1,?000'?s\b"
 )
 _MILLIONS = rf"(?<!\d )(?<!per )(?<!\d){any_of('millions')}"
 
@@ -136,12 +136,13 @@ def _parse_line(line: str) -> Heading:
     line = re.sub("[¹²³⁰-⁹*†]|\\[(note )?\\d+\\]", "", line).strip()
     symbol = _SYMBOL.search(line)
     scale, role = scale_in(line), meanings(*FIGURES).get(compact(line))
-    if role and scale == 1 and not (symbol and symbol[1] == "L"):
+    # Only a capital tells Lx from lx, and the population nPx from the probability npx.
+    if role and scale == 1 and not (symbol and symbol[1] in "Lp"):
         return Heading(role)
     role = None
     if symbol:
         line = line.replace(symbol[0], " ", 1)
-        role = meanings("population").get(compact(symbol[0]))
+        role = None if symbol[1] == "p" else meanings("population").get(compact(symbol[0]))
         role = role or ("_Lx" if symbol[1] == "L" else _LETTERS.get(symbol[1].lower()))
     text = plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_|^[xX](?=\d{4})", " ", line))
     date, text = find_date(re.sub(f"{_PER}|{_THOUSANDS}|{_MILLIONS}", " ", text))
@@ -200,7 +201,8 @@ def scale_in(text: str) -> float:
     """What a heading or a title says that figures are to be multiplied by."""
     text = plain(text)
     if per := re.search(_PER, text):
-        return 1 / (1000 if per[3] else float(re.sub(r"\D", "", per[1]) + "000" * len(per[2])))
+        digits = {"million": "1000000"}.get(per[3], "1000") if per[3] else per[1]
+        return 1 / float(re.sub(r"\D", "", digits) + "000" * len(per[2] or ""))
     units = {"‰": 0.001, "%": 0.01, _THOUSANDS: 1000, _MILLIONS: 1e6}
     return next((scale for form, scale in units.items() if re.search(form, text)), 1)
 

@@ -44,6 +44,8 @@ class ReadOptions:
     alone: bool = True  # there is one source, so nothing else will be joined to it
     used_roles: set[str] = field(default_factory=set, init=False)
     used_labels: set[str] = field(default_factory=set, init=False)
+    # Those to be asked if a guess gives mortality that no people have had.
+    questions: list[InputError] = field(default_factory=list, init=False)
     # Sources that only describe areas.
     descriptions: list[Any] = field(default_factory=list, init=False)
 

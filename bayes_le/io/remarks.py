@@ -17,12 +17,19 @@ def unused_options(given: Mapping[str, Any], *names: str) -> list[Remark]:
 class Question(InputError):
     """Input that an option would settle. `read` tries each answer, and offers those that work.
 
-    An answer is a change to `Options`. They are listed from the likeliest.
+    An answer is a change to `ReadOptions`. They are listed from the likeliest. `otherwise` is said
+    if none works, and `besides` in any case.
     """
 
-    def __init__(self, fault: str, answers: Sequence[dict[str, Any]] = (), otherwise: str = ""):
-        super().__init__(f"{fault} {otherwise}".strip())
-        self.fault, self.answers, self.otherwise = fault, answers, otherwise
+    def __init__(
+        self,
+        fault: str,
+        answers: Sequence[dict[str, Any]] = (),
+        otherwise: str = "",
+        besides: str = "",
+    ):
+        super().__init__(" ".join(filter(None, (fault, otherwise, besides))))
+        self.fault, self.answers, self.otherwise, self.besides = fault, answers, otherwise, besides
 
 
 def as_flags(answer: dict[str, Any]) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 from bayes_le.data.plausibility import is_sound
@@ -19,6 +19,7 @@ from bayes_le.io.remarks import Question, as_flags
 from bayes_le.io.tidy.loading import load
 
 _MOST_QUESTIONS = 2
+_MOST_ANSWERS = 12  # each costs another reading of the file
 
 
 def from_tables(sources: Sequence[Any], options: ReadOptions) -> Population | Populations:
@@ -43,16 +44,20 @@ def from_tables(sources: Sequence[Any], options: ReadOptions) -> Population | Po
             return from_records(records, len(sources), options, notes)
         tables = load(chain([first], books), options, notes)
         periods = periods_of(tables)  # before --where takes away a label's neighbours
-        return Assembly(*select(tables, options, notes), periods, options, notes).populations()
+        found = Assembly(*select(tables, options, notes), periods, options, notes).populations()
+        if options.questions and not _is_plausible(found):
+            raise options.questions[0]
+        return found
 
     try:
         return attempt(options)
     except Question as question:
-        flags = [
-            as_flags(answer) for answer in _working(question, options, attempt, _MOST_QUESTIONS)
-        ]
-        advice = f"Say {' or, less likely, '.join(flags[:3])}." if flags else ""
-        raise InputError(f"{question.fault} {advice or question.otherwise}") from None
+        answers = _working(question, options, attempt, _MOST_QUESTIONS)
+        first, *others = [*dict.fromkeys(map(as_flags, islice(answers, _MOST_ANSWERS)))] or [""]
+        less_likely = f" or, less likely, {' or '.join(others)}" * bool(others)
+        advice = f"Say {first}{less_likely}." if first else question.otherwise
+        said = (question.fault, advice, question.besides)
+        raise InputError(" ".join(filter(None, said))) from None
     except MemoryError:
         raise InputError(
             "There is not enough memory to read this. Keep only the part that you need."
@@ -79,6 +84,12 @@ def _working(
         except InputError:
             continue
         else:
-            members = list(found.values())[:50] if isinstance(found, Populations) else [found]
-            if 2 * sum(map(is_sound, members)) > len(members):
+            if _is_plausible(found):
                 yield answer
+
+
+def _is_plausible(found: Population | Populations) -> bool:
+    """Beside all causes may stand single ones, so one population that could be real is enough."""
+    return any(
+        map(is_sound, islice(found.values(), 50) if isinstance(found, Populations) else [found])
+    )

@@ -55,7 +55,7 @@ def run(tmp_path, monkeypatch, capsys):
         ([HEADINGS, *ROWS[:4], *ROWS[5:]], "", "row 6: the ages '10-14' and '20-24' leave a gap"),
         ([HEADINGS, *ROWS, ROWS[3]], "", "row 21: the age '10-14' is repeated"),
         ([row[1:] for row in [HEADINGS, *ROWS]], "", "has no age column"),
-        ([["age", "red", "blue"], *ROWS], "", "has no column of deaths, population"),
+        ([["age", "red", "blue"], *ROWS], "", "Say --column deaths=red --column population=blue."),
         ([["age", "deaths", "populaton"], *ROWS], "", "Say --column population=populaton"),
         ([["age", "population", "deaths"], *ROWS], "", "row 2: there are 12,345 deaths at age 0"),
         ([HEADINGS, *ROWS], "--years 2019", "years is 2019; it is the period's length"),

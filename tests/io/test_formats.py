@@ -258,8 +258,11 @@ def test_numeric_codes_of_a_frame_stay_as_they_print():
         (b"", "is empty"),
         ("age,deaths,population\n", "no rows"),
         (ROWS, "no headings"),
-        ([["age", "Mortality (%)"], ["0", 1], ["1+", 2]], "could be a death rate"),
-        (TIDY.replace("population", "population share"), "unless that is 'population share'"),
+        ([["age", "Mortality (%)"], ["0", 1], ["1+", 2]], r"does not say what .* Mortality \(%\)"),
+        (
+            TIDY.replace("population", "population share"),
+            "Say --column 'population=population share'",
+        ),
         ('[{"age": 0}]', "is JSON"),
         ("<html></html>", "web page"),
         (b"%PDF-1.7", "a PDF"),

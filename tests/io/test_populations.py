@@ -171,7 +171,9 @@ def test_ax_as_a_fraction_of_the_width():
 
 
 def test_what_is_easily_overlooked_is_said():
-    assert "were not used: deths" in parse(TIDY.replace("deaths", "deths")).warnings[0]
+    advice, unused = parse(TIDY.replace("deaths", "deths")).warnings
+    assert advice.endswith("--column deaths=deths.")
+    assert "were not used: deths" in unused
     assert "give --years" in parse(stacked("period", **{"2018-2020": 1})).warnings[0]
 
 

@@ -120,7 +120,7 @@ class Assembly:
         leading = [n for n, t in enumerate(self.tables) if t.age is not None and not t.borrowed]
         good, order = [], []
         failures: dict[Key, str] = {}
-        question = None
+        questions: list[Question] = []
         self._name_unmatched(leading)
         if self.by and "year" not in self.by and not self.span:
             dates = (v for k, v in self.constants.items() if column_id(k) == "year")
@@ -133,10 +133,11 @@ class Assembly:
                 good.append(self._population(key, texts, labels))
             except InputError as error:
                 failures[name] = failures.get(name, str(error))
-                question = question or (error if isinstance(error, Question) else None)
+                questions += [error] if isinstance(error, Question) else []
+        # Where most are in the wrong unit, so are the few that it leaves possible.
+        if len(questions) > len(good):
+            raise questions[0]
         if not good:
-            if question:
-                raise question
             name, message = next(iter(failures.items()))
             if len(failures) > 1:
                 first = f"{' '.join(name)}: {message}"

@@ -12,16 +12,16 @@ from bayes_le.data.frames import CAUSE
 from bayes_le.data.period import Period
 from bayes_le.data.population import Population
 from bayes_le.data.remarks import Doubt, Note, Remark, by_severity
-from bayes_le.data.validation import SCALARS, AgeGroupError, ScaleError
+from bayes_le.data.validation import SCALARS, AgeGroupError, Array, ScaleError
 from bayes_le.errors import InputError
 from bayes_le.io.headings import CHECKS, POPULATIONS
 from bayes_le.io.populations.extracts import Extract
 from bayes_le.io.populations.life_tables import own_figures, reconcile
 from bayes_le.io.remarks import Question
-from bayes_le.io.tidy.checks import are_survivors
+from bayes_le.io.tidy.shapes import PERS, survivors_lag
 
 _PER = ScaleError.advice
-_PERS = [{"per": per} for per in (1000, 100_000, 100)]
+_PERS = [{"per": per} for per in PERS[1:4]]
 
 
 def checked_population(
@@ -61,31 +61,24 @@ def checked_population(
     if causes := [role for role in columns if role.startswith(CAUSE)]:
         columns["cause_deaths"] = np.column_stack([columns.pop(role) for role in causes])
         arguments["causes"] = [role.removeprefix(CAUSE) for role in causes]
+    _as_survivors(columns, notes)
     own = {role: columns.pop(role) for role in CHECKS if role in columns}
     groups = reconcile(columns, own, extract.groups, arguments.get("unit", "years"), notes)
-    counted = {"deaths", "population"} <= columns.keys()
-    if counted and are_survivors(columns["population"], columns["deaths"]):
-        columns["lx"] = columns.pop("population")
-        notes.append(
-            Note(
-                "counts_are_survivors",
-                "Each count is the last one less its deaths, so they were read as lx.",
-            )
-        )
     notes += remarks(groups, dates, span, columns.keys() | arguments.keys())
     arguments |= columns | by_severity(notes)
+    population = None
     try:
         population = Population(age=groups, labels=labels, **arguments)
         check_scale(population)
     except AgeGroupError as error:
-        place = (
-            extract.source[0].place(extract.source[1][error.index])
-            if extract.source
-            else extract.name
+        source = extract.source
+        fault = (
+            f"{source[0].place(source[1][error.index]) if source else extract.name}: {error.fault}"
         )
         if isinstance(error, ScaleError):
-            raise Question(f"{place}: {error.fault}", _PERS, _PER) from None
-        raise InputError(f"{place}: {error.fault}") from None
+            raise Question(fault, _PERS, _PER) from None
+        # A wrong unit is a question about the whole column.
+        raise (InputError if population is None else Question)(fault) from None
     except Question as error:
         raise Question(f"{extract.name}: {error.fault}", error.answers, error.otherwise) from None
     except InputError as error:
@@ -94,6 +87,22 @@ def checked_population(
     if mismatches := own_figures(population, own):
         return population.replace(warnings=(*population.warnings, *mismatches))
     return population
+
+
+def _as_survivors(columns: dict[str, Array], notes: list[Remark]) -> None:
+    """Counts that fall by the deaths are a followed cohort's, whatever they are called."""
+    role = "population" if "population" in columns else "lx"
+    if not {"deaths", role} <= columns.keys():
+        return
+    lag = survivors_lag(columns[role], columns["deaths"])
+    if lag is not None and role != "lx":
+        columns["lx"] = columns.pop(role)
+        said = "Each count is the last one less the deaths, so they were read as lx."
+        notes.append(Note("counts_are_survivors", said))
+    if lag:
+        del columns["deaths"]
+        said = "Each row's deaths are those since the row before, so the survivors were used alone."
+        notes.append(Note("deaths_before_count", said))
 
 
 def check_scale(population: Population) -> None:

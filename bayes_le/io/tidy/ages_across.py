@@ -166,7 +166,8 @@ def _brought_down(frame: Frame, groups: dict[str, dict[str, Column]]) -> Frame:
     frame.columns["age"] = Column.of(labels)[np.tile(np.arange(len(labels)), len(rows))]
     for heading, columns in full.items():
         stacked = Column.concat([columns.get(label, blank) for label in labels])
-        frame.columns[heading if heading.strip() else f"value{heading}"] = stacked[order]
+        frame.columns[name := heading if heading.strip() else f"value{heading}"] = stacked[order]
+        frame.added += (name,) * (name != heading)
     frame.age, frame.separator = "age", ""
     return frame
 

@@ -6,24 +6,19 @@ import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age
 from bayes_le.data.remarks import Conflict, Doubt, Remark
-from bayes_le.data.validation import COUNTS, Array
+from bayes_le.data.validation import COUNTS, ScaleError
 from bayes_le.data.vocabulary import column_id, mentions, sex_named, terms
 from bayes_le.errors import InputError
-from bayes_le.io.headings import MEASURES, POPULATIONS, Roles, is_called, parse_heading, shown
+from bayes_le.io.headings import MEASURES, POPULATIONS, Roles, is_called, shown
 from bayes_le.io.options import ReadOptions
-from bayes_le.io.remarks import Question
+from bayes_le.io.remarks import Question, as_flags
 from bayes_le.io.tidy.frame import Frame
-from bayes_le.io.tidy.numbers import NUMBER_LIKE, Numbers, read_numbers
-from bayes_le.io.tidy.shapes import is_survivorship, profile
+from bayes_le.io.tidy.numbers import Numbers
+from bayes_le.io.tidy.shapes import PERS, has_radix, profile, readings
 from bayes_le.io.tidy.table import Table
 
 # `Cause of death: Neoplasms`, as a query's settings are printed.
 _SETTING = re.compile(r"([^:.]{3,45}):(.+)")
-
-
-def are_survivors(counts: Array, deaths: Array) -> bool:
-    """Whether each count is the one before less its deaths, as in a followed cohort."""
-    return len(counts) > 3 and bool(deaths.any()) and np.allclose(-np.diff(counts), deaths[:-1])
 
 
 def some_causes(where: str, advice: str = "") -> Conflict:
@@ -55,6 +50,7 @@ def check_columns(
     if frame.age is None:
         return
     _check_shares(frame, roles, numbers, options)
+    _check_rates(frame, roles, options)
     present = {heading.role for heading in roles.values()}
     deaths = next((name for name, heading in roles.items() if heading.role == "deaths"), None)
     if present & {"deaths", "annual_deaths", "mx"}:
@@ -79,41 +75,48 @@ def check_columns(
             [{"columns": {"annual_deaths": shown(deaths)}}, as_deaths],
             "Say which with --column ROLE=NAME.",
         )
-    if present & set(MEASURES) != {"deaths"}:
-        return
-    if is_survivorship(values := profile(frame, deaths)[1]) and values[0] >= 1000:
-        raise Question(
-            f"{frame.name}: {shown(deaths)!r} falls from {values[0]:,.0f} at every age, as the "
-            "survivors of a life table (lx) do, and deaths do not.",
-            [{"columns": {"lx": shown(deaths)}}, as_deaths],
-        )
-    for name in frame.columns if options.alone else ():
-        if (
-            name not in (*roles, frame.age, *frame.auxiliary)
-            and not mentions(name, "uncertainty")
-            and _may_be_population(frame, name, numbers[deaths].values)
-        ):
+    if present & set(MEASURES) == {"deaths"}:
+        own = profile(frame, [deaths], options)
+        if has_radix(own) and own.highest[0] >= 1000:
             raise Question(
-                f"{frame.name} has deaths and no population, unless that is {shown(name)!r}.",
-                [{"columns": {"population": shown(name)}}, as_deaths],
+                f"{frame.name}: {shown(deaths)!r} falls from {own.highest[0]:,.0f} at every age, "
+                "as the survivors of a life table (lx) do, and deaths do not.",
+                [{"columns": {"lx": shown(deaths)}}],
+                besides=f"If they are deaths, say {as_flags(as_deaths)}.",
             )
 
 
-def _may_be_population(frame: Frame, name: str, died: Array) -> bool:
-    column, ages = frame.columns[name], frame.columns[str(frame.age)]
-    if (
-        column_id(name) == "year"
-        or mentions(name, "age")
-        or column.matches(NUMBER_LIKE).mean() < 0.8
-    ):
-        return False
-    # A name is the same down a population's ages, or the same across each age's rows.
-    if len(column.distinct()) < max(2, 2 * len(column) / len(ages.distinct())):
-        return False
-    figures = read_numbers(name, frame.lines, {name: ("", column)}, "point", None)[name].values
-    numbered = (np.diff(figures) == 1).all()
-    larger = np.mean(~(figures < died)) > 0.8 and not (numbered or are_survivors(figures, died))
-    return bool(larger or parse_heading(name).role in POPULATIONS)
+def _check_rates(frame: Frame, roles: Roles, options: ReadOptions) -> None:
+    """A column of rates has one unit, whichever of its populations shows that it is not 1."""
+    for role in ("mx", "qx"):
+        if not (own := {name: h for name, h in roles.items() if h.role == role}):
+            continue
+        shape = profile(frame, own, options)
+        per = options.per or 1 / min(1, *(heading.scale for heading in own.values()))
+        found = [one.per for one in readings(shape) if one.role == role]
+        rates, lower = shape.highest[:-1] / per, shape.lower[:-1]
+        if role == "qx" or shape.is_human:
+            impossible = rates[lower < (80 if shape.is_human else np.inf)] > (1 + (role == "mx"))
+        else:
+            impossible = rates * np.diff(shape.lower) > 10
+        # One slip costs only its own population.
+        if impossible.sum() >= max(3, 0 if shape.is_human else len(rates) / 2) and (
+            len({heading.role for heading in roles.values()} & {"mx", "qx", "lx", "deaths"}) == 1
+        ):
+            raise Question(
+                f"{frame.name}: {role} reaches {rates.max():g}, and is too high at "
+                f"{impossible.sum()} ages for a figure per head.",
+                [{"per": one} for one in found or PERS[1:4]],
+                ScaleError.advice,
+            )
+        if role in options.columns and shape.is_human and not found:
+            said = (
+                "{heading!r} was read as {role}, as you said, though it does not rise with age as "
+                "the death rates of people do. Check that it holds no counts."
+            )
+            frame.notes.append(
+                Doubt("unlike_rates", said, heading=options.columns[role], role=role)
+            )
 
 
 def _check_shares(

@@ -99,6 +99,11 @@ def read_numbers(
     return numbers
 
 
+def is_missing(cell: str) -> bool:
+    """Whether a cell is blank, or has a mark for a figure that is not given."""
+    return bool(_MISSING.fullmatch(cell.casefold().strip("-–—−")))
+
+
 def _about_percentages(heading: str, role: str, numbers: Numbers) -> list[Remark]:
     bare = numbers.values[~numbers.is_percentage & (numbers.values > 0)]
     if numbers.is_percentage.any() and (bare != 1).any():

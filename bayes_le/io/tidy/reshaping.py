@@ -52,20 +52,22 @@ def tidy_tables(frame: Frame, options: ReadOptions) -> Iterator[Table]:
     if frame.age and is_called(frame.age, options.columns.get("age", "\0")):
         options.used_roles.add("age")
     _relabel(frame, options)
-    frame, roles = assign_roles(frame, options)
+    roles = assign_roles(frame, options)
     trim(frame, roles)
     if frame.measures is None:
         yield _table(frame, roles, options)
         return
     name, measures = frame.measures
-    column = frame.columns.pop(name)
+    column = frame.columns[name]
+    if column_id(name) not in map(column_id, options.where):
+        del frame.columns[name]
     for text in column.distinct():
         part, said = replace(frame), measures[text]
         part.keep(column.test(text.__eq__))
         # A unit or a code that goes with the measure names no population.
         for key, other in list(part.columns.items()):
             if (
-                key not in (*roles, frame.age)
+                key not in (*roles, frame.age, name)
                 and column_id(key) not in ("sex", "year")
                 and is_constant(other)
                 and not is_constant(frame.columns[key])

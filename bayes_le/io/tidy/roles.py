@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_le.data.remarks import Doubt
 from bayes_le.data.validation import COUNTS
-from bayes_le.data.vocabulary import mentions, sexes_by_initial, terms
+from bayes_le.data.vocabulary import compact, mentions, sexes_by_initial, terms
 from bayes_le.errors import InputError
 from bayes_le.io.headings import (
     CHECKS,
@@ -18,6 +18,7 @@ from bayes_le.io.headings import (
     Heading,
     Roles,
     is_called,
+    is_value_heading,
     is_written,
     parse_heading,
     roles_in,
@@ -26,17 +27,21 @@ from bayes_le.io.headings import (
 )
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.tidy.checks import some_causes
-from bayes_le.io.tidy.frame import Frame
+from bayes_le.io.tidy.frame import Frame, holds_figures
+from bayes_le.io.tidy.guesses import Guesser, figure_columns
+from bayes_le.io.tidy.numbers import is_missing
 from bayes_le.io.tidy.unheaded import one_each, role_of_file, unheaded
 
 _BY_AGE_IF_VARYING = {"total_deaths": "deaths", "survivors": "lx"}
 _LIFE_TABLE = ("mx", "qx", "lx", "dx", "ax")
+_SYMBOLS = {"Nx": "population", "Px": "population", "Ex": "exposure"}
+_SYMBOLS |= dict.fromkeys(("nx", "alive"), "at_risk")
 _WOMEN = re.compile(r"\b([qlmd]\(?)y\b")
 COUNTED = (*COUNTS[:-1], "annual_deaths", "births", "infant_deaths")
 
 
-def assign_roles(frame: Frame, options: ReadOptions) -> tuple[Frame, Roles]:
-    """The headings that hold figures, and the frame with what was learned on the way."""
+def assign_roles(frame: Frame, options: ReadOptions) -> Roles:
+    """The headings that hold figures. What is learned on the way is kept in the frame."""
     parsed = _with_initials({n: parse_heading(n) for n in frame.columns if n != frame.age})
     given = _given(frame, parsed, options)
     taken = {heading.role for heading in given.values()}
@@ -54,12 +59,25 @@ def assign_roles(frame: Frame, options: ReadOptions) -> tuple[Frame, Roles]:
     }
     roles = {n: h for n, h in free.items() if h.role in (*FIGURES, *CHECKS) and h.role not in taken}
     roles = {n: h for n, h in roles.items() if not (h.role == "years" and _are_dates(frame, n))}
-    roles = _without_strays(frame, _without_flags(frame, roles), given) | one_each(frame, given)
-    roles = _by_age_after_all(frame, roles, given)
-    if not _has_measure(frame, roles) or role_of_file(frame, options):
-        frame, roles = unheaded(frame, free, roles, options)
-    roles = _symbols(_two_counts(frame, _scaled_by_title(frame, roles)), free, given)
-    roles = _numbers_at_risk(roles, free)
+    roles = _symbols(_without_flags(frame, roles), free, given)
+    known = one_each(frame, {n: h for n, h in roles.items() if h.exact}) | one_each(frame, given)
+    known = _by_age_after_all(frame, known, given)
+    hinted = {n: h for n, h in roles.items() if not h.exact and h.role in _lacking(known)}
+    guesser = Guesser(frame, options)
+    hinted = one_each(frame, guesser.from_headings(known, hinted) if frame.age else hinted)
+    roles = known | hinted
+    for name, heading in roles.items():
+        if heading.role == "deaths" and name not in given and mentions(name, "disease"):
+            frame.notes.append(some_causes(f"The heading {shown(name)!r}"))
+    if (
+        not _has_measure(frame, roles)
+        or role_of_file(frame, options)
+        or _lacks_deaths(frame, roles)
+    ):
+        roles = unheaded(frame, free, roles, options)
+    if frame.age and not frame.measures:
+        roles |= one_each(frame, _partners(guesser, roles, hinted, free))
+    roles = _two_counts(frame, _scaled_by_title(frame, roles))
     if not any(heading.role in ("deaths", "mx", "qx", "lx") for heading in roles.values()):
         # With no deaths to check, a rate may be the file's only word on mortality.
         roles = {name: heading for name, heading in roles.items() if heading.role != "_rate"}
@@ -68,10 +86,12 @@ def assign_roles(frame: Frame, options: ReadOptions) -> tuple[Frame, Roles]:
         if heading.year and date in FIGURES and date not in (h.role for h in roles.values()):
             frame.add(date, heading.year)  # as in `U5MR 2015`
             roles[date] = Heading(date)
-    return frame, roles | written
+    return roles | written
 
 
 def _with_initials(parsed: Roles) -> Roles:
+    if {"A", "B"} <= parsed.keys():  # lettered columns, among which B and F are no sexes
+        return {n: Heading(rest=n) if len(n) == 1 else h for n, h in parsed.items()}
     letters = {n: [term for term in terms(n) if len(term) == 1] for n in parsed}
     sexes = sexes_by_initial([letter for own in letters.values() for letter in own])
     for name, own in letters.items():
@@ -98,7 +118,10 @@ def _given(frame: Frame, parsed: Roles, options: ReadOptions) -> Roles:
     given: Roles = {}
     for role, wanted in options.columns.items():
         exact = [name for name in parsed if name == wanted]
-        for name in exact or [name for name in parsed if is_called(name, wanted)]:
+        called = [name for name in parsed if is_called(name, wanted)]
+        # `Di` stands for `Di males` and `Di females`.
+        alike = [name for name, h in parsed.items() if compact(h.rest) == (compact(wanted) or None)]
+        for name in exact or called or alike:
             if role not in FIGURES:
                 continue
             if name in given:
@@ -143,32 +166,43 @@ def _without_flags(frame: Frame, roles: Roles) -> Roles:
         for n in worded
         if roles[n][:3] in figured or not roles[n].exact or roles[n].role in CHECKS
     }
-    if any(role in POPULATIONS for role, _, _ in figured):  # a `population` may be a name
-        flags |= {
-            n
-            for n in worded
-            if roles[n].role == "population" and frame.columns[n].matches(".").all()
-        }
-    frame.auxiliary |= {name for name in flags if roles[name][:3] in figured}
-    return {name: heading for name, heading in roles.items() if name not in flags}
+    # A `population` may be a name.
+    named = {n: frame.columns[n] for n in worded if roles[n].role == "population"}
+    names = {n for n, c in named.items() if not (c.test(is_missing).any() or holds_figures(c))}
+    frame.auxiliary |= {name for name in flags - names if roles[name][:3] in figured}
+    return {name: heading for name, heading in roles.items() if name not in flags | names}
 
 
-def _without_strays(frame: Frame, roles: Roles, given: Roles) -> Roles:
-    """A heading that says more than its role, such as `expected_lx`, is used only if needed."""
-    exact = {heading.role for heading in (roles | given).values() if heading.exact}
-    named = {heading.role for heading in (roles | given).values()}
-    if not exact & set(MEASURES):
-        needed = {*MEASURES, "_ex", "_Lx"}
-    elif exact & set(MEASURES) <= {"deaths", "annual_deaths"}:
-        needed = {"population", "exposure"}
-    else:
-        needed = {"deaths"} if exact & {"population", "exposure"} and "dx" not in named else set()
-    needed -= exact
-    kept = one_each(frame, {n: h for n, h in roles.items() if h.exact or h.role in needed})
-    for name, heading in kept.items():
-        if heading.role == "deaths" and mentions(name, "disease"):
-            frame.notes.append(some_causes(f"The heading {shown(name)!r}"))
-    return kept
+def _lacking(known: Roles) -> set[str]:
+    """The roles for which a heading that says more, such as `expected_lx`, is of use."""
+    present = {heading.role for heading in known.values()}
+    if not present & set(MEASURES):
+        return {*MEASURES, "_ex", "_Lx"} - present
+    if present & set(MEASURES) <= {"deaths", "annual_deaths", "dx", "censored", "entered"}:
+        return {"at_risk"} if "dx" in present else {"population", "exposure", "at_risk"}
+    return {"deaths"} - present if present & set(POPULATIONS) and "dx" not in present else set()
+
+
+def _partners(guesser: Guesser, roles: Roles, guessed: Roles, free: Roles) -> Roles:
+    """What a column with no role adds to deaths alone, or to a population alone."""
+    frame, options = guesser.frame, guesser.options
+    measures = {name: h for name, h in roles.items() if h.role in MEASURES}
+    present = {heading.role for heading in measures.values()} - {"censored", "entered"}
+    is_deaths = present <= {"deaths", "annual_deaths"}
+    if not present or not (guessed or is_deaths or present <= set(POPULATIONS)):
+        return {}
+    spare = {n: h for n, h in free.items() if n not in measures and n not in frame.auxiliary}
+    spare = figure_columns(frame, spare)
+    guesser.ask_about_rivals(measures, guessed, spare)
+    if spare and is_deaths and options.alone and not options.columns.keys() & present:
+        return guesser.beside_deaths({n: h for n, h in roles.items() if h.role in present}, spare)
+    return guesser.beside_population(measures, spare) if spare and present <= {*POPULATIONS} else {}
+
+
+def _lacks_deaths(frame: Frame, roles: Roles) -> bool:
+    """Whether a population stands beside a `Value`, which another column may say is deaths."""
+    is_alone = {heading.role for heading in roles.values()} & set(MEASURES) <= set(POPULATIONS)
+    return is_alone and any(is_value_heading(name) for name in frame.columns.keys() - roles.keys())
 
 
 def _scaled_by_title(frame: Frame, roles: Roles) -> Roles:
@@ -235,26 +269,21 @@ def _two_counts(frame: Frame, roles: Roles) -> Roles:
     return roles
 
 
-def _numbers_at_risk(roles: Roles, free: Roles) -> Roles:
-    """Ecologists' nx, or `alive`, beside deaths and no other count of the living."""
-    present = {heading.role for heading in roles.values()}
-    named = [name for name in free if name == "nx" or name.casefold() in ("alive", "number alive")]
-    is_wanted = present & {"deaths", "dx"} and not present & {*POPULATIONS, "at_risk", "lx"}
-    return roles | {named[0]: Heading("at_risk")} if named and is_wanted else roles
-
-
 def _symbols(roles: Roles, free: Roles, given: Roles) -> Roles:
     """Demographers' Dx, beside Nx, Px or Ex, is deaths and not a life table's dx."""
-    present = {heading.role for heading in roles.values()}
-    if present & {"deaths", "lx", "qx"} or "dx" not in present:
+    present = {h.role for h in (roles | given).values() if h.exact or h.role == "dx"}
+    if present & {"lx", "qx"} or not present & {"deaths", "dx"}:
         return roles
-    if not present & set(POPULATIONS):
-        symbols = {"Nx": "population", "Px": "population", "Ex": "exposure"}
-        found = {name: Heading(symbols[name]) for name in free if name in symbols}
-        if not found or not {"Dx", "nDx"} & roles.keys():
-            return roles
-        roles = roles | found
-    return {
-        name: h._replace(role="deaths") if h.role == "dx" and name not in given else h
-        for name, h in roles.items()
+    is_counted = "deaths" in present or bool({"Dx", "nDx"} & roles.keys())
+    hints = {
+        name: Heading(role, rest=name, exact=False)
+        for name in free
+        if (role := _SYMBOLS.get(name.replace("Alive", "alive")))
+        and (is_counted or role == "at_risk")
+        and not present & {*POPULATIONS, "at_risk"}
     }
+    if "deaths" in present or not {h.role for h in (roles | given | hints).values()} & {
+        *POPULATIONS
+    }:
+        return roles | hints
+    return {n: h._replace(role="deaths") if h.role == "dx" else h for n, h in roles.items()} | hints
