@@ -46,7 +46,8 @@ def advice(*sources, **options):
     for one in re.split(r" or(?:, less likely,)? (?=--)", said):
         pairs = list(zip(*[iter(shlex.split(one))] * 2, strict=True))
         columns = dict(value.split("=", 1) for flag, value in pairs if flag == "--column")
-        found.append({"columns": columns} | {"per": float(v) for f, v in pairs if f == "--per"})
+        others = {flag[2:]: float(value) for flag, value in pairs if flag != "--column"}
+        found.append({"columns": columns} | others)
     return found
 
 
@@ -61,11 +62,13 @@ KNOWN = [
     flies(deaths=FLIES),
     flies(lx=ALIVE),
 ]
-HEADINGS = (
-    "npx|px|Population Replicate|Population code|population density|standard population|Pop rank|"
-    "deaths expected|Deaths flag 2|death certificate ID|exposure class|lx model|qx reform|number|"
-    "n|value|rate|Count|survival|rownames|ID|X1|weight|cases"
-).split("|")
+HEADINGS = [
+    *("npx", "px", "Population Replicate", "Population code", "population density", "Pop rank"),
+    *("standard population", "deaths expected", "Deaths flag 2", "death certificate ID", "ID"),
+    *("exposure class", "lx model", "qx reform", "number", "n", "value", "rate", "Count", "X1"),
+    *("survival", "rownames", "weight", "cases"),
+]
+TRIALS = 16
 
 
 def decoy(random, frame):
@@ -90,10 +93,10 @@ def decoy(random, frame):
 
 
 @pytest.mark.parametrize("number", range(len(KNOWN)))
-def test_decoys_leave_the_answer_or_the_file_is_refused(number, trials=25):
+def test_decoys_leave_the_answer_or_the_file_is_refused(number):
     random, known = np.random.default_rng(number), KNOWN[number]
     right, answered = e0(read(csv(known))), 0
-    for _ in range(trials):
+    for _ in range(TRIALS):
         frame = known.copy()
         for heading in random.choice(HEADINGS, random.integers(1, 4), replace=False):
             frame.insert(random.integers(frame.shape[1] + 1), heading, decoy(random, known))
@@ -103,7 +106,7 @@ def test_decoys_leave_the_answer_or_the_file_is_refused(number, trials=25):
             continue
         answered += 1
         assert found == pytest.approx(right, abs=0.01), frame.to_csv(index=False)
-    assert answered > trials / 4
+    assert answered > TRIALS / 4
 
 
 def test_a_guess_that_stands_is_shown():

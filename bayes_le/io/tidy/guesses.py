@@ -84,7 +84,8 @@ class Guesser:
             is_borne_out = role not in _SCHEDULES and any(passes(role, own) for own in found)
             for kind, own in zip(kinds, found, strict=True):
                 # A small area's counts may look like nothing, and those beside it settle them.
-                if passes(role, own) or (is_borne_out and not own and self.profile(kind).varies):
+                is_count = self.profile(kind).varies and self.profile(kind).is_whole
+                if passes(role, own) or (is_borne_out and is_count and not own):
                     kept |= kind
         self._show(kept, "its heading")
         return kept | {name: h for name, h in hinted.items() if h.role not in MEASURES}
@@ -172,11 +173,11 @@ class Guesser:
         for alike in (["deaths"], ["population", "exposure"]):
             if not (own := _kinds({name: h for name, h in guessed.items() if h.role in alike})):
                 continue
-            role, partners = min(_roles(own[0])), {*_DEATHS, *POPULATIONS} - {*alike}
+            role, partners = min(_roles(own[0])), {*MEASURES} - {*alike}
             others = {name: h for name, h in roles.items() if h.role in partners}
             rivals = [k for k in _kinds(spare) if len(k) == len(own[0]) and not _roles(k)]
             kinds = own + [k for k in rivals if others and passes(role, self.readings(k, others))]
-            if len(_kinds(others)) == 1 < len(kinds):
+            if len({heading.rest for heading in others.values()}) == 1 < len(kinds):
                 raise Question(
                     f"In {self.frame.name}, the {role} could be any of "
                     f"{listed(repr(self._name(kind)) for kind in kinds)}.",

@@ -24,7 +24,8 @@ PERS = (1, 1000, 100_000, 100, 10_000, 1_000_000)
 _FEWEST_GROUPS = 5
 _MOST_COLUMNS = 12  # of those that differ only by sex or year, so many stand for all
 _FEW_COUNTED = 100  # so few deaths may have any shape
-_RATE_AT = {70: (0.005, 0.13), 85: (0.04, 0.45)}
+# The lowest and highest death rates in old age, as two Gompertz lines.
+_RATES_AT_85, _GOMPERTZ_SLOPES = np.array([0.035, 0.45]), np.array([0.13, 0.08])
 _SAME_SHAPE = {"annual_deaths": "deaths", "dx": "deaths"} | dict.fromkeys(POPULATIONS, "population")
 
 
@@ -51,8 +52,7 @@ class Profile:
 
     def density(self, first: float, last: float) -> float:
         """The mean count in a year of age between these ages, which the last group is not in."""
-        added = np.interp([first, last], self.lower, np.append(0, np.cumsum(self.means[:-1])))
-        return float(np.diff(added)[0] / (last - first))
+        return _mean_between(self.lower, self.means[:-1], first, last)
 
 
 def profile(frame: Frame, names: Collection[str], options: ReadOptions) -> Profile:
@@ -190,7 +190,8 @@ def _is_erratic(people: Profile) -> bool:
 
 def _could_die(deaths: Profile, people: Profile) -> bool:
     """Whether deaths over population rise with age; or, unless they are people, are under 1."""
-    if _is_erratic(people):
+    # Even a population in thousands is not a fiftieth of its deaths.
+    if _is_erratic(people) or 50 * people.means.sum() < deaths.means.sum():
         return False
     if deaths.is_human and people.is_human and deaths.sums.sum() >= _FEW_COUNTED:
         first, last = max(deaths.lower[0], 5), min(deaths.lower[-1], people.lower[-1], 90)
@@ -205,25 +206,35 @@ def _rates(own: Profile) -> list[Reading]:
     if not own.is_human:
         fits = {"qx": own.highest.max() <= 1, "mx": own.highest.max() <= 10}
         return [Reading(role) for role in fits if fits[role] and not own.is_whole]
-    values, widths = own.high, np.diff(own.lower)
-    middles, is_single = own.lower[:-1] + widths / 2, widths.max() == 1
-    if values[-1] < (0.7 if own.lower[-1] > 90 else 1.1) * values[-2] and own.lower[-1] <= 100:
+    values, widths, last = own.high, np.diff(own.lower), own.lower[-1]
+    if last <= 90 and values[-1] < 1.1 * values[-2]:
         return []
+    # Everybody in an open group dies, so its probability is 1 and its rate is not.
+    roles = ["qx", "mx"] if widths.max() == 1 else ["mx"] if own.is_open else ["mx", "qx"]
     found = []
     for per in PERS:
         scaled = values[:-1] / per
-        hazards = {"mx": scaled, "qx": -np.log1p(-scaled.clip(0, 1 - 1e-9)) / widths}
-        # Everybody in an open group dies, so its probability is 1 and its rate is not.
-        is_closed = is_single or not own.is_open
-        roles = ["qx", "mx"] if is_single else ["mx", "qx"] if is_closed else ["mx"]
+        hazards = {"mx": scaled * widths, "qx": -np.log1p(-scaled.clip(0, 1 - 1e-9))}
         for role in ["qx"] if values[-1] == per else roles:
-            at = dict(zip(_RATE_AT, np.interp([*_RATE_AT], middles, hazards[role]), strict=True))
-            reached = [age for age in at if age <= max(middles[-1] + 3, 70)]
-            if (
-                all(_RATE_AT[age][0] < at[age] < _RATE_AT[age][1] for age in reached)
-                and at[reached[-1]] > 2 * np.interp(max(middles[0], 25), middles, hazards[role])
-                and values[:-1][(middles > 50) & (middles < 80)].all()
-                and (role == "mx" or values.max() <= per)
-            ):
+            if (role == "mx" or values.max() <= per) and _is_human_hazard(own.lower, hazards[role]):
                 found.append(Reading(role, per))
     return found
+
+
+def _is_human_hazard(lower: Array, hazards: Array) -> bool:
+    """Whether each group's cumulative hazard has the level and the rise of people's mortality."""
+    first, last = lower[0], lower[-1]
+    for age in (min(70, last - 5), min(85, last - 5)):
+        rate = _mean_between(lower, hazards, age - 5, age + 5)
+        lowest, highest = _RATES_AT_85 * np.exp(_GOMPERTZ_SLOPES * (age - 85))
+        if not lowest < rate < highest:
+            return False
+    # Deaths level off in the eighties, and rates do not.
+    rises = last < 90 or _mean_between(lower, hazards, 85, min(last, 95)) > 1.08 * rate
+    return rises and rate > 2 * _mean_between(lower, hazards, max(first, 15), max(first, 40) + 5)
+
+
+def _mean_between(lower: Array, amounts: Array, first: float, last: float) -> float:
+    """The mean for a year of age, of amounts in all groups but the last."""
+    added = np.interp([first, last], lower, np.append(0, np.cumsum(amounts)))
+    return float(np.diff(added)[0] / (last - first))
