@@ -21,10 +21,7 @@ _TITLE = re.compile(rf"(.*?)[, ]*({'|'.join(_MEASURES)}) \((.*?)\)(.*?)last modi
 
 def read(sheet: Sheet) -> Frame | None:
     """A title that says what is counted, then `Year`, `Age` and a column for each sex."""
-    found = (
-        row for row, cells in enumerate(sheet.head[:8]) if cells and cells[0].lower() == "year"
-    )
-    if not (row := next(found, None)):
+    if not (row := sheet.row_with("year")):
         return None
     title = _TITLE.search(" ".join(cell for cells in sheet.head[:row] for cell in cells if cell))
     if title is None:

@@ -5,12 +5,22 @@ import re
 import numpy as np
 
 from bayes_le.demography.ages import AgeGrid
-from bayes_le.io.grid.cells import Column, Mask, Sheet
+from bayes_le.io.grid.cells import Column, Mask, Sheet, combined
 from bayes_le.io.tidy.frame import Frame, frame_under
 
 # Pop1 and Deaths1 are all ages, and the 26th is the unknown ones.
 _LOWER = [0, 1, 2, 3, 4, *range(5, 96, 5)]
-_SEXES = {"1": "male", "2": "female", "9": "unknown"}
+_SEXES = {"1": "male", "2": "female"}
+# The code for all causes in each List. One list's total, such as A000, is another's disease.
+_ALL_CAUSES = {
+    "0?[78]A": "A000",
+    "0?[78]B": "B000",
+    "0?9[ABN]": "B00",
+    "0?9C": "C001",
+    "101": "1000",
+    "10[34M]": "AAA",
+    "UE1": "CH00",
+}
 
 
 def read(sheet: Sheet) -> Frame | None:
@@ -27,12 +37,14 @@ def read(sheet: Sheet) -> Frame | None:
     patterns, kinds = np.unique(filled, axis=0, return_inverse=True)
     labels = Column.of([label for pattern in patterns for label in _labels(pattern)])
     rows, groups = np.nonzero(filled)
+    if "Cause" in frame.columns:
+        frame.columns["Cause"] = combined(
+            _cause, frame.columns.get("List", blank), frame.columns["Cause"]
+        )
     dropped = rf"{prefix}\d+|IM_.*|Frmat|List|Sex_.*"
     frame.columns = {k: v for k, v in frame.columns.items() if not re.fullmatch(dropped, k)}
     frame.columns["Sex"] = frame.columns["Sex"].renamed(_SEXES)
     frame.columns["Year"] = frame.columns["Year"].sub(r"^(\d{4})-01-01$", r"\1")
-    if "Cause" in frame.columns:
-        frame.columns["Cause"] = frame.columns["Cause"].sub("^(AAA|1000|[ABC]0?00)$", "All causes")
     if "Lb" in frame.columns:
         frame.columns["births"] = frame.columns.pop("Lb")
     frame.keep(rows)
@@ -40,6 +52,12 @@ def read(sheet: Sheet) -> Frame | None:
     frame.add(prefix, Column.concat(numbered)[groups * len(filled) + rows])
     frame.age, frame.separator, frame.annual, frame.whole_lives = "age", "", True, True
     return frame
+
+
+def _cause(listing: str, code: str) -> str:
+    totals = [total for lists, total in _ALL_CAUSES.items() if re.fullmatch(lists, listing)]
+    # Where the list is not known, only the codes that are no disease in any list are totals.
+    return "All causes" if code in (totals or ("AAA", "1000", "CH00")) else code
 
 
 def _labels(filled: Mask) -> list[str]:

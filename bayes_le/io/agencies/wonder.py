@@ -31,10 +31,8 @@ def _frame(frame: Frame) -> Frame:
         raise InputError(f"{frame.name} is a CDC WONDER export with no ages. Group it by age.")
     frame.age = max(ages, key=lambda name: len(frame.columns[name].distinct()))
     first = next(iter(frame.columns.values()))
-    lines = [
-        first.at(row)
-        for row in np.flatnonzero(first.matches(".") & ~frame.columns[names["deaths"]].matches("."))
-    ]
+    is_footer = first.matches(".") & ~frame.columns[names["deaths"]].matches(".")
+    lines = [first.at(row) for row in np.flatnonzero(is_footer)]
     footer = " ".join(lines)
     settings = lines[next((n for n, x in enumerate(lines) if x.startswith("Dataset:")), 0) :]
     others = [name for name in groupings if name not in ages]
@@ -54,26 +52,14 @@ def _frame(frame: Frame) -> Frame:
     columns[names["deaths"]] = columns[names["deaths"]].sub("(?i)^suppressed$", "<10")
     if "year" not in names and (years := _years(footer)) > 1:
         frame.add("years", str(years))
-        frame.notes.append(
-            Note(
-                "years_from_footer",
-                "The footer of {file} shows a period of {years} years.",
-                file=frame.name,
-                years=years,
-            )
-        )
+        said = "The footer of {file} shows a period of {years} years."
+        frame.notes.append(Note("years_from_footer", said, file=frame.name, years=years))
     settings = settings[: settings.index("---")] if "---" in settings else settings
     frame.footer = "\n".join(settings)
     for line in settings:
         if re.match(r"Place of Death|Weekday|Autopsy|Drug/Alcohol|Infant Age", line):
-            frame.notes.append(
-                Conflict(
-                    "some_deaths",
-                    "{file} has only some deaths ({line!r}).",
-                    file=frame.name,
-                    line=line[:70],
-                )
-            )
+            said = "{file} has only some deaths ({line!r})."
+            frame.notes.append(Conflict("some_deaths", said, file=frame.name, line=line[:70]))
         elif re.match(r"Year/Month:.*[A-Z][a-z]{2}\.?, \d{4}", line) and line.count(",") % 12:
             frame.notes.append(part_of_a_year(f"The footer of {frame.name} ({line[:70]!r})"))
     return frame
@@ -83,8 +69,5 @@ def _years(footer: str) -> int:
     if chosen := re.search(r"Year(?:/Month)?: ((?:\d{4}\b(?: \([^)]*\))?;? ?)+)", footer):
         return len(re.findall(r"\d{4}", chosen[1]))
     whole = re.search(r"Dataset: [^:]*?(\d{4})-(\d{4})", footer)
-    return (
-        int(whole[2]) - int(whole[1]) + 1
-        if whole and not re.search("Year(/Month)?:", footer)
-        else 1
-    )
+    is_whole = not re.search("Year(/Month)?:", footer)
+    return int(whole[2]) - int(whole[1]) + 1 if whole and is_whole else 1

@@ -1,10 +1,10 @@
 """The CSV files of the United Nations' World Population Prospects."""
 
 import re
+from pathlib import PurePath
 
-import numpy as np
-
-from bayes_le.io.grid.cells import Column, Sheet, group_numbers
+from bayes_le.data.remarks import Note
+from bayes_le.io.grid.cells import Sheet, combined
 from bayes_le.io.tidy.frame import Frame, frame_under
 
 _COUNT = re.compile("(pop|death)(male|female|total)")
@@ -14,27 +14,19 @@ _DROPPED = {"agegrp", "agegrpspan", "sexid", "notes", "sortorder", "px", "sx"}
 
 def read(sheet: Sheet) -> Frame | None:
     """Counts in thousands with a column for each sex, or life tables."""
-    for row, cells in enumerate(sheet.head[:8]):
-        if {"locid", "time", "agegrpstart", "agegrpspan"} <= {cell.lower() for cell in cells}:
-            return _frame(frame_under(sheet, row))
-    return None
-
-
-def _frame(frame: Frame) -> Frame:
+    if (row := sheet.row_with("locid", "time", "agegrpstart", "agegrpspan")) is None:
+        return None
+    frame = frame_under(sheet, row)
     names = {name.lower(): name for name in frame.columns}
     frame.age = names["agegrpstart"]
     frame.keep(frame.columns[frame.age].matches("."))
     # The labels in AgeGrp are the ones that a spreadsheet turns into dates.
     start, span = frame.columns[frame.age], frame.columns[names["agegrpspan"]]
-    groups = group_numbers([start, span], len(start))
-    firsts = np.unique(groups, return_index=True)[1]
-    frame.columns[frame.age] = Column.of([_label(start.at(r), span.at(r)) for r in firsts])[groups]
+    frame.columns[frame.age] = combined(_label, start, span)
     if any(name.startswith(("pop", "death")) for name in names):
         frame.scale = 1000
-        if "midperiod" in names and "poptotal" in names:
-            january = frame.columns[names["midperiod"]].matches(r"^\d{4}([.,]0+)?$")
-            single = frame.columns[names["time"]].matches(r"^\d{4}$")
-            frame.moment = "start" if (january & single).all() else ""
+    if any(name.startswith("pop") for name in names):
+        _date_counts(frame, names)
     for name in _DROPPED & names.keys():
         del frame.columns[names[name]]
     for name in filter(_COUNT.fullmatch, names):
@@ -47,6 +39,20 @@ def _frame(frame: Frame) -> Frame:
     frame.decimal = None if commas else "point"
     frame.title, frame.whole_lives = "", True
     return frame
+
+
+def _date_counts(frame: Frame, names: dict[str, str]) -> None:
+    """A MidPeriod of 2019.5 is 1 July. The files of 1 January have 2019, but so may any other."""
+    times = [frame.columns[names[name]] for name in ("time", "midperiod") if name in names]
+    if not all(column.matches(r"^\d{4}([.,]0+)?$").all() for column in times):
+        return
+    # The UN's own names are Population1JanuaryBy... and, for 1 July, PopulationBy...
+    named = re.search("(?i)Population(1January|Exposure)?By", PurePath(frame.name).name)
+    is_january = "january" in named[0].lower() if named else "midperiod" in names
+    frame.moment = "start" if is_january else ""
+    said = "The population in {file} was taken to be that of {day}, from its {source}."
+    day, source = "1 January" if is_january else "mid-year", "name" if named else "years"
+    frame.notes.append(Note("date_of_count", said, file=frame.name, day=day, source=source))
 
 
 def _label(start: str, span: str) -> str:

@@ -1,5 +1,6 @@
 """Cells as text, held by column with each distinct text once, so that large files stay small."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -117,6 +118,14 @@ def group_numbers(columns: Iterable[Column], length: int) -> Rows:
     return numbers
 
 
+def combined(change: Callable[[str, str], str], one: Column, other: Column) -> Column:
+    """A column made from the two texts on each row, once for each distinct pair."""
+    pairs = group_numbers([one, other], len(one))
+    firsts = np.unique(pairs, return_index=True)[1]
+    texts = (column.values.take(column.codes[firsts]).to_pylist() for column in (one, other))
+    return Column.of(list(map(change, *texts)))[pairs]
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A rectangle of cells, titles and footers included."""
@@ -132,6 +141,13 @@ class Sheet:
         """The first rows, among which the headings are."""
         columns = [column.values.take(column.codes[:HEAD]).to_pylist() for column in self.columns]
         return [list(row) for row in zip(*columns, strict=True)]
+
+    def row_with(self, *patterns: str) -> int | None:
+        """The first of the top rows in which each pattern is a whole cell, in lower case."""
+        for row, cells in enumerate(self.head[:8]):
+            if all(any(re.fullmatch(one, cell.lower()) for cell in cells) for one in patterns):
+                return row
+        return None
 
     def rows(self, rows: Any) -> "Sheet":
         """Only these rows."""

@@ -37,6 +37,8 @@ class Frame:
     measures: tuple[str, Roles] | None = None  # the column that says so row by row, and its texts
     moment: str = ""  # "start" or "end", if a population is counted at that end of its year
     scale: float = 1
+    powers: Sequence[int] = ()  # of ten, by which rows were multiplied as their format says
+    ratio: str = ""  # the unit, if the format says that the figures are no counts
     decimal: str | None = None
     absent: str | None = None
     annual: bool = False  # each year's rows are one calendar year

@@ -14,6 +14,7 @@ from bayes_le.data.period import parse_period
 from bayes_le.data.remarks import Note, Remark, unused
 from bayes_le.data.validation import COUNTS, SURVEY_DATES, SURVEYED, listed
 from bayes_le.data.vocabulary import column_id, compact, meanings, mentions, plain, sex_named, terms
+from bayes_le.errors import InputError
 from bayes_le.io.dates import find_period, in_years, is_period
 from bayes_le.io.grid.cells import Column, is_constant
 from bayes_le.io.grid.workbooks import as_typed
@@ -244,6 +245,12 @@ def _infer_ages(frame: Frame, roles: Roles, numbers: dict[str, Numbers]) -> None
 
 
 def _scale(frame: Frame, name: str, heading: Heading, options: ReadOptions) -> float:
+    if frame.ratio and heading.role in COUNTED:
+        raise InputError(f"{frame.name} holds no counts: its unit is {frame.ratio}. Give counts.")
+    if any(power < 0 or heading.role in COUNTED for power in frame.powers):
+        # A label, or --per, could only repeat the unit that was applied.
+        options.used_roles |= {"per"} if heading.role in ("mx", "qx") else set()
+        return 1
     if heading.role in ("mx", "qx"):
         scale = 1 / options.per if options.per else min(heading.scale, 1)
         if scale != 1:

@@ -176,8 +176,6 @@ def _scaled_by_title(frame: Frame, roles: Roles) -> Roles:
     units = [
         c.at(0) for c in frame.columns.values() if len(c.values) < 3 and len(c.distinct()) == 1
     ]
-    if "UNIT_MULT" in frame.columns:  # SDMX's power of ten
-        units += [{"3": "thousands", "6": "millions"}.get(frame.columns["UNIT_MULT"].at(0), "")]
     units += [
         x for x in frame.footer.split("\n") if len(terms(x)) < 9 and not mentions(x, "rounded")
     ]
