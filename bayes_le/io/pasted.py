@@ -40,47 +40,31 @@ def pasted_population(
     unused = {"warnings": unused_options(given, *idle)}
     if form == "population":
         return _totals(given[form], given.get("infants")) | unused
-    shape = given.get("first_age"), given.get("age_width")
-    return _pasted(form, given[form], *shape, decimal, given.get("per")) | unused
+    return _pasted(form, given, decimal) | unused
 
 
 def _totals(population: float, infants: float | None) -> dict[str, Any]:
     """A population's arguments, from the number aged one and over, and perhaps those under one."""
     if infants is not None:
         return {"age": ["0", "1+"], "population": [infants, population]}
-    note = Note(
-        "population_over_one", "The population given was taken to be those aged one and over."
-    )
-    return {"age": ["1+"], "population": [population], "notes": [note]}
+    said = "The population given was taken to be those aged one and over."
+    return {"age": ["1+"], "population": [population], "notes": [Note("population_over_one", said)]}
 
 
-def _pasted(
-    name: str,
-    values: Any,
-    first_age: float | None,
-    age_width: float | None,
-    decimal: str | None,
-    per: float | None = None,
-) -> dict[str, Any]:
+def _pasted(name: str, given: dict[str, Any], decimal: str | None) -> dict[str, Any]:
     """A population's arguments, from one value for each age group in turn."""
-    if isinstance(values, str):
-        values = _numbers(name, values, decimal)
+    values = _numbers(name, given[name], decimal) if isinstance(given[name], str) else given[name]
     items = list(values) if np.iterable(values) else [values]
     check_limit(f"--{name}", "age groups", len(items))
-    numbers = checked_array(name, items, (len(items),)) / (per or 1)
-    first = checked_scalar("first_age", first_age or 0)
-    width = checked_scalar("age_width", 1 if age_width is None else age_width)
+    numbers = checked_array(name, items, (len(items),)) / (given.get("per") or 1)
+    first = checked_scalar("first_age", given.get("first_age") or 0)
+    width = checked_scalar("age_width", given.get("age_width", 1))
     if width == 0 or len(numbers) == 0:
         raise InputError(f"--{name} needs at least one number, and an --age-width above zero.")
     lower = tuple(round(first + width * step, 12) for step in range(len(numbers)))
     end = None if name == "mx" or (name == "qx" and len(lower) > 1) else lower[-1] + width
-    note = Note(
-        "pasted_list",
-        "The list was read as {groups} age groups of width {width:g} from age {first:g}.",
-        groups=len(numbers),
-        width=width,
-        first=first,
-    )
+    said = "The list was read as {groups} age groups of width {width:g} from age {first:g}."
+    note = Note("pasted_list", said, groups=len(numbers), width=width, first=first)
     return {"age": Groups(lower, end), name: numbers, "notes": [note]}
 
 

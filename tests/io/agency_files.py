@@ -53,7 +53,7 @@ def eurostat_sdmx(dataset, counts, years):
     rows[0] += ["OBS_VALUE", "OBS_FLAG"]
     for age, count in _eurostat_rows(counts):
         flow = [f"ESTAT:{dataset}(1.0)", "01/02/24 23:00:00", "A", "NR", "F"]
-        rows += [[*flow, age, "UT", year, count, "p" * (count % 2)] for year in years]
+        rows += [[*flow, age, "UT", year, count, "p" * int(count % 2)] for year in years]
     return text(rows)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import chain
 
 import numpy as np
 
@@ -10,16 +11,20 @@ from bayes_le.data.remarks import Note
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, sex_named
 from bayes_le.errors import InputError
-from bayes_le.io.grid.cells import Column, Sheet, combined, group_numbers, is_constant
+from bayes_le.io.grid.cells import Column, Sheet, combined, group_numbers, is_constant, matching
 from bayes_le.io.headings import is_age_heading, scale_in
 from bayes_le.io.tidy.frame import Frame, frame_under
 
 _FIXED = re.compile(r"(?i)structure.*|dataflow|action|valid_.*|(series_|obs_)?key|last update")
 _WHAT = re.compile(r"(?i)measure|indic.*|freq|data_type")  # what is counted, and not who
 _UNIT = re.compile("(?i)unit(_measure)?")
-_RATIO = r"(?i)^(p|pc|pt|pcnt|rt|yr|years?)(_|:|$)|%|\b(percent|rate|ratio|share|per (?!year|annum))"
+_RATIO = (
+    r"(?i)^(p|pc|pt|pcnt|rt|yr|years?)(_|:|$)|%|\b(percent|rate|ratio|share|per (?!year|annum))"
+)
 # The powers of ten that the codes of units stand for.
 _POWERS = {"THS": 3, "MIO": 6, "P_THAB": -3, "P_HTHAB": -5, "P_MHAB": -6, "PC|PT|PCNT|PERCENT": -2}
+_AUSTRALIAN_AGES = {f"A{age}": f"{age}-{age + 4}" for age in range(10, 85, 5)}
+_AUSTRALIAN_AGES |= {"A04": "0-4", "A59": "5-9", "8599": "85+", "TT": "Total"}
 
 
 def read(sheet: Sheet) -> Frame | None:
@@ -29,7 +34,9 @@ def read(sheet: Sheet) -> Frame | None:
         return None
     frame, value, time = frame_under(sheet, row), "", ""
     given, frame.columns, frame.title = frame.columns, {}, ""
-    headings = list(given)
+    # In a table that was made from a message, any column may follow OBS_VALUE.
+    headings, is_message = list(given), any(map(_FIXED.fullmatch, given))
+    age = _age_id(given)
     while headings:
         name, _, title = map(str.strip, headings[0].partition(":"))
         cells, key = given[headings.pop(0)].compact(), name.upper()
@@ -45,16 +52,18 @@ def read(sheet: Sheet) -> Frame | None:
                 frame.title += "".join(cells.sub(r"^\S+:\S+ ?", "").distinct())
         elif key == "OBS_VALUE":
             frame.columns[value := name] = cells
-        elif re.match("AGE(?![A-Z])", key) or any(map(is_age_heading, (name, title))):
-            frame.columns[name], frame.age = combined(_age, codes, labels), frame.age or name
+        elif name == age:
+            frame.columns[name], frame.age = combined(_age, codes, labels), name
         elif key.startswith("SEX") or "sex" in map(column_id, (name, title)):
-            frame.columns[shown if column_id(shown) == "sex" else "sex"] = combined(_sex, codes, labels)
+            frame.columns[shown if column_id(shown) == "sex" else "sex"] = combined(
+                _sex, codes, labels
+            )
         elif _UNIT.fullmatch(name) or key in ("UNIT_MULT", "UNIT_MULTIPLIER"):
             own = name if _UNIT.fullmatch(name) else "UNIT_MULT"
             frame.columns[own] = combined(_code_and_label, codes, labels)
         elif key == "TIME_PERIOD":
             frame.columns[time := shown if column_id(shown) == "year" else name] = cells
-        elif value and key not in ("GEO", "REF_AREA"):
+        elif is_message and value and key not in ("GEO", "REF_AREA"):
             frame.columns[name] = codes
             frame.auxiliary.add(name)
         elif not codes.matches("^_Z$").all():  # which stands for not applicable
@@ -68,11 +77,25 @@ def read(sheet: Sheet) -> Frame | None:
     return in_their_units(frame, value)
 
 
+def _age_id(columns: dict[str, Column]) -> str | None:
+    """The component that is called age, or else the one that has age groups."""
+    named = (
+        x for x in columns if re.match("(?i)age(?![a-z])", x) or is_age_heading(x.split(":")[0])
+    )
+    grouped = (
+        heading
+        for heading, column in columns.items()
+        if matching(column.values, r"(^|_)Y?\d\d[-T]\d[49]\b").sum() > 3
+    )
+    return next((heading.partition(":")[0].strip() for heading in chain(named, grouped)), None)
+
+
 def _age(code: str, label: str) -> str:
     """A code such as Y15T44 is the same everywhere. What any other means, its label says."""
     code = re.sub(r"^AGE_[^_]+_", "", code)  # the ILO's name of the classification
     code = re.sub(r"^Y_?GT(\d+)$", lambda age: f"Y_GE{int(age[1]) + 1}", code)
     code = re.sub(r"^Y_?LE(\d+)$", lambda age: f"Y_LT{int(age[1]) + 1}", code)
+    label = label or _AUSTRALIAN_AGES.get(code, "")
     return label if label and not (code[:1] in "YTU_" and parse_age(code)) else code
 
 
@@ -163,7 +186,9 @@ def _power(file: str, unit: str, multiplier: str) -> int:
     stated = re.match(r"([-+]?\d\d?)(\.0)?(:|$)", multiplier)
     times = int(stated[1]) if stated else round(math.log10(scale_in(multiplier) or 1))
     if not (stated or times or re.match(r"(?i)(_Z|NA|units?)?(:|$)", multiplier)):
-        raise InputError(f"{file}: UNIT_MULT is {multiplier!r}; it must be a power of ten, such as 3.")
+        raise InputError(
+            f"{file}: UNIT_MULT is {multiplier!r}; it must be a power of ten, such as 3."
+        )
     if _is_ratio(unit):
         # Beside a rate, some offices write 3 for per 1,000. No rate is in thousands.
         return min(power, 0) or min(times, 0)

@@ -43,10 +43,7 @@ def with_percent_signs(file: IO[bytes]) -> IO[bytes]:
 
 
 def _percent_styles(xml: bytes) -> set[int]:
-    try:
-        root = ElementTree.fromstring(xml)
-    except ElementTree.ParseError as error:
-        raise ValueError(error) from None
+    root = ElementTree.fromstring(xml)
     formats = {"9": "0%", "10": "0.00%"} | {
         one.get("numFmtId", ""): one.get("formatCode", "")
         for one in root.iterfind("{*}numFmts/{*}numFmt")

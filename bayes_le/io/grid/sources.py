@@ -1,8 +1,11 @@
 """Opening a source, whatever its name says it is, and giving its sheets."""
 
+import bz2
 import gzip
 import io
+import lzma
 import os
+import re
 import sys
 import zipfile
 import zlib
@@ -17,35 +20,35 @@ from bayes_le.data.remarks import Remark
 from bayes_le.data.validation import listed
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Sheet
+from bayes_le.io.grid.statistical import R_DATA, STATA, r_sheets, stata_sheet
 from bayes_le.io.grid.text import text_sheet
 from bayes_le.io.grid.workbooks import frame_sheet, parquet_sheet, workbook_sheets
 from bayes_le.io.limits import check_limit
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.remarks import unused_options
 
+_COMPRESSED: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_WORKBOOK, _PARQUET = rb"PK\x03\x04|\xd0\xcf\x11\xe0", b"PAR1"
 _NOT_TABLES = {
     b"%PDF": "a PDF",
-    b"\x89HDF": "a netCDF file (a saved fit opens with load or report)",
-    b"CDF\x01": "a netCDF file",
-    b"BZh9": "a bzip2 archive",
-    b"\xfd7zXZ": "an xz archive",
-    **dict.fromkeys((b"CHARSET=", b"AXIS-VERSION=", b"MATRIX="), "a PC-Axis file"),
-    b"<stata_dta>": "a Stata file",
-    b"$FL2": "an SPSS file",
+    b"\x89HDF|CDF\1": "a netCDF file (a saved fit opens with load or report)",
+    b"CHARSET=|AXIS-VERSION=|MATRIX=": "a PC-Axis file",
+    rb"\$FL2": "an SPSS file",
     b"HEADER RECORD": "a SAS transport file",
-    b"RDX": "an R data file",
-    b"X\n\0\0\0": "an R data file",
     b"SQLite format": "an SQLite database",
     b"ARROW1": "an Arrow file",
     b"7z\xbc\xaf": "a 7-Zip archive",
     b"Rar!": "a RAR archive",
     b"version https://": "a Git LFS pointer",
-    b"<": "a web page or XML",
-    b"{": "JSON",
-    b"[{": "JSON",
-    b"[\n{": "JSON",
+    b"<[^1 ]": "a web page or XML",
+    rb"(\[\n?)?\{": "JSON",
 }
-_DAMAGE = (OSError, EOFError, ValueError, zlib.error, zipfile.BadZipFile, NotImplementedError)
+_DAMAGE = (OSError, EOFError, ValueError, SyntaxError, NotImplementedError)
+_DAMAGE_OF_ARCHIVES = (zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def sheets(source: Any, options: ReadOptions, notes: list[Remark]) -> list[Sheet]:
@@ -76,7 +79,7 @@ def sheets(source: Any, options: ReadOptions, notes: list[Remark]) -> list[Sheet
         raise
     except FileNotFoundError:
         raise InputError(f"There is no file {name[:200]}.") from None
-    except _DAMAGE as error:
+    except _DAMAGE + _DAMAGE_OF_ARCHIVES as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise InputError(f"Cannot read {name[:200]}: {cause}.") from None
 
@@ -108,24 +111,18 @@ def _in_memory(name: str, stream: Any) -> IO[bytes]:
     return file
 
 
-def _magic(file: IO[bytes]) -> bytes:
-    start = file.read(16)
+def _begins(file: IO[bytes], *patterns: bytes) -> bool:
+    start = file.read(20).removeprefix(b"\xef\xbb\xbf")
     file.seek(0)
-    return start
-
-
-def _seekable(name: str, inner: Any) -> IO[bytes]:
-    """Text is unpacked as it is read; a workbook or Parquet is read out of order."""
-    binary = _magic(inner).startswith((b"PK", b"PAR1", b"\xd0\xcf"))
-    return _in_memory(name, inner) if binary else inner
+    return any(re.match(pattern, start) for pattern in patterns)
 
 
 def _unpacked(name: str, file: IO[bytes], stack: ExitStack) -> IO[bytes]:
     """The file inside a compressed one."""
-    start = _magic(file)
-    if start.startswith(b"\x1f\x8b"):
-        return _seekable(name, stack.enter_context(gzip.open(file)))
-    if start.startswith(b"PK\x03\x04"):
+    inner = next(
+        (unpack(file) for magic, unpack in _COMPRESSED.items() if _begins(file, magic)), None
+    )
+    if inner is None and _begins(file, b"PK\3\4"):
         archive = stack.enter_context(zipfile.ZipFile(file))
         members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
         names = [member.filename for member in members]
@@ -133,27 +130,29 @@ def _unpacked(name: str, file: IO[bytes], stack: ExitStack) -> IO[bytes]:
             if len(members) != 1 or members[0].flag_bits & 1:
                 raise InputError(f"{name} is an archive of {listed(names)}. Unpack it first.")
             check_limit(name, "bytes", members[0].file_size)
-            return _seekable(name, stack.enter_context(archive.open(members[0])))
+            inner = archive.open(members[0])
+    if inner is None:
         file.seek(0)
-    return file
+        return file
+    stack.enter_context(inner)
+    # Text is unpacked as it is read. Any other kind is read out of order, or all at once.
+    return _in_memory(name, inner) if _begins(inner, _WORKBOOK, _PARQUET, STATA, R_DATA) else inner
 
 
 def _sheets(
     name: str, file: IO[bytes], options: ReadOptions, notes: list[Remark]
 ) -> Iterator[Sheet]:
-    start = _magic(file)
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if _begins(file, _WORKBOOK):
         notes += _unused(options, "encoding")
         yield from workbook_sheets(name, file, options.sheet)
-    elif start.startswith(b"PAR1"):
+    elif _begins(file, R_DATA):
+        yield from r_sheets(name, file, options.sheet, options.encoding)
+    elif _begins(file, _PARQUET, STATA):
         notes += _unused(options, "sheet", "encoding")
-        yield parquet_sheet(name, file)
+        yield (stata_sheet if _begins(file, STATA) else parquet_sheet)(name, file)
+    elif kind := next((kind for magic, kind in _NOT_TABLES.items() if _begins(file, magic)), None):
+        raise InputError(f"{name} is {kind}, which is not read. Give CSV or xlsx, plain or zipped.")
     else:
-        for magic, kind in _NOT_TABLES.items():
-            if start.removeprefix(b"\xef\xbb\xbf").startswith(magic) and start[1:2] not in b"1 ":
-                raise InputError(
-                    f"{name} is {kind}, which is not read. Give CSV or xlsx, plain or zipped."
-                )
         notes += _unused(options, "sheet")
         yield text_sheet(name, file, options.encoding, notes)
 

@@ -6,7 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import IO
 
 import numpy as np
@@ -55,21 +55,8 @@ def text_sheet(name: str, file: IO[bytes], encoding: str | None, notes: list[Rem
     mended = guessed and encoding == "utf-8-sig"
     try:
         with io.TextIOWrapper(file, encoding, "bayes_le.mend" if mended else "strict") as text:
-            sample = [line for _, line in zip(range(HEAD * 2), text, strict=False)]
-            if any("\0" in line for line in sample[:-1] or sample):
-                raise InputError(_why_nul(name, sample))
-            if long := next(
-                (
-                    n
-                    for n, line in enumerate(sample, 1)
-                    if len(line) > _LONGEST and max(map(len, re.split("[,;|\t]", line))) > _LONGEST
-                ),
-                0,
-            ):
-                raise InputError(
-                    f"{name}, row {long}: a cell has more than {_LONGEST:,} characters, which is "
-                    "the limit."
-                )
+            sample = list(islice(text, HEAD * 2))
+            _check_sample(name, sample)
             text.seek(0)
             return split_text(name, text, sample)
     except UnicodeError:
@@ -78,12 +65,19 @@ def text_sheet(name: str, file: IO[bytes], encoding: str | None, notes: list[Rem
         ) from None
 
 
-def _why_nul(name: str, sample: list[str]) -> str:
+def _check_sample(name: str, sample: list[str]) -> None:
     text = "".join(sample)
-    if sum(character < "\t" for character in text) > max(len(text) / 100, 3):
-        return f"{name} is not text, a workbook or Parquet. Save it as CSV."
-    row = next(number for number, line in enumerate(sample, 1) if "\0" in line)
-    return f"{name}, row {row}: there is a NUL character, which text may not hold. Take it out."
+    is_binary = len(re.findall("[\0-\b]", text)) > max(len(text) / 100, 3)
+    for row, line in enumerate(sample, 1):
+        place = f"{name}, row {row}"
+        if "\0" in line and (row == 1 or row < len(sample)):
+            raise InputError(
+                f"{name} is not text, a workbook or Parquet. Save it as CSV."
+                if is_binary
+                else f"{place}: there is a NUL character, which text may not hold. Take it out."
+            )
+        if len(line) > _LONGEST and max(map(len, re.split("[,;|\t]", line))) > _LONGEST:
+            raise InputError(f"{place}: a cell has more than {_LONGEST:,} characters, the limit.")
 
 
 def _mend(error: UnicodeError) -> tuple[str, int]:
@@ -132,23 +126,12 @@ def _encoding(
         return "utf-8"
     text = foreign.decode(errors="replace")
     if sum(map(len, re.findall("[\x80-\ufffc]", text))) > 5 * text.count("\ufffd"):
-        notes.append(
-            Note(
-                "encoding_mended",
-                "{file} is UTF-8 but for a few bytes, which were read as cp1252.",
-                file=name,
-            )
-        )
+        said = "{file} is UTF-8 but for a few bytes, which were read as cp1252."
+        notes.append(Note("encoding_mended", said, file=name))
         return "utf-8-sig"
     encoding = _code_page(foreign)
-    notes.append(
-        Note(
-            "encoding_guessed",
-            "{file} is not UTF-8 and was read as {encoding}; if wrongly, give --encoding.",
-            file=name,
-            encoding=encoding,
-        )
-    )
+    said = "{file} is not UTF-8 and was read as {encoding}; if wrongly, give --encoding."
+    notes.append(Note("encoding_guessed", said, file=name, encoding=encoding))
     return encoding
 
 
@@ -172,34 +155,26 @@ def split_text(name: str, text: IO[str], sample: list[str]) -> Sheet:
     """The cells of a text whose first lines are `sample`."""
     separator = _separator(sample)
     named = _has_row_names([cells for _, cells in _rows(name, sample[:20], separator) if cells])
-    if len(separator) == 1 and not named and (sheet := _rectangle(name, text, separator)):
+    is_mark = len(separator) == 1
+    if is_mark and not named and (sheet := _rectangle(name, text, separator)):
         return sheet
     text.seek(0)
     rows = _rows(name, text, separator)
-    head = [row for _, row in zip(range(HEAD), rows, strict=False)]
+    head = list(islice(rows, HEAD))
     if named:
         next(cells for _, cells in head if cells).insert(0, "")
-    return sheet_from_rows(
-        name, chain(head, rows), separator=separator if len(separator) == 1 else " "
-    )
+    return sheet_from_rows(name, chain(head, rows), separator=separator if is_mark else " ")
 
 
 def _has_row_names(rows: list[list[str]]) -> bool:
     """R's `write.table` names the rows, and gives that column no place among the headings."""
-    headings = list(filter(None, rows[0])) if rows else []
+    if len(rows) < 4 or rows[1][0] != "1" or len({row[0] for row in rows}) < len(rows):
+        return False
+    headings, body = list(filter(None, rows[0])), rows[1:]
     return (
-        len(rows) > 3
-        and rows[0][: len(headings)] == headings
-        and all(
-            len(row) == len(headings) + 1 and row[0].isdecimal() and row[-1] for row in rows[1:]
-        )
-        and len({row[0] for row in rows}) == len(rows)
-        and (
-            rows[1][0] == "1"
-            and not (
-                is_age_heading(headings[0]) and rows[1][1] not in ("0", "<1") and rows[2][0] != "2"
-            )
-        )
+        rows[0][: len(headings)] == headings
+        and all(len(row) == len(headings) + 1 and row[0].isdecimal() and row[-1] for row in body)
+        and (body[1][0] == "2" or not is_age_heading(headings[0]) or body[0][1] in ("0", "<1"))
     )
 
 
@@ -251,9 +226,7 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 def _separator(sample: list[str]) -> str:
     """The separator that sets an age heading apart, or else the first that splits most lines."""
     filled = sum(bool(line.strip()) for line in sample)
-    numbered = (
-        sum(bool(re.search(r'[,;|\t]"?[\d.]+"?[,;|\t]*\s*$', line)) for line in sample) or filled
-    )
+    numbered = sum(bool(re.search(r'[,;|\t]"?[\d.]+"?[,;|\t]*\s*$', line)) for line in sample)
     scores = {}
     for separator in ("\t", ";", "|", ",", _WIDE_GAP, _ANY_GAP):
         try:
@@ -270,18 +243,15 @@ def _separator(sample: list[str]) -> str:
             if not (delimiter and "\t" in "".join(map(str.strip, row)))
         )
         # Spaces also set apart the word `age` in every label.
-        headed = headed and (
-            delimiter or 2 * sum(any(map(is_age_heading, r)) for r in rows) <= len(rows)
-        )
+        headed &= delimiter or 2 * sum(any(map(is_age_heading, row)) for row in rows) <= len(rows)
         # Titles and footers may have more lines than the table, but they have few figures.
         figured = sum(
             len(row) == width
             and sum(bool(re.fullmatch(r"[\d.,]+", c.strip())) for c in row) >= width / 2
             for row in rows
         )
-        most = (len(rows) if delimiter else count) > filled / 2 or (
-            delimiter and figured > numbered / 2
-        )
+        most = (len(rows) if delimiter else count) > filled / 2
+        most |= delimiter and figured > (numbered or filled) / 2
         scores[separator] = (headed and delimiter and len(rows) > 1, most, headed and most)
         if separator == _WIDE_GAP and any(score[1] for score in list(scores.values())[:3]):
             del scores[separator]

@@ -4,6 +4,7 @@ import datetime
 import re
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO, Any
 
 import numpy as np
@@ -24,6 +25,8 @@ _LIKE_THOUSANDS = r"^(-?[1-9]\d{0,2}\.\d{3})$"
 def _text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell.encode(errors="replace").decode() if not cell.isascii() else cell
+    if isinstance(cell, bytes):  # R gives these for text that is not UTF-8
+        return cell.decode("cp1252", "replace")
     if isinstance(cell, float):
         text = "" if cell != cell else repr(float(cell)).removesuffix(".0")
         return f"{text}e0" if text[-4:-3] == "." and re.match(_LIKE_THOUSANDS, text) else text
@@ -37,33 +40,41 @@ def as_typed(column: Column) -> Column:
     return column.sub(r"^(-?\d+\.\d{3})e0$", r"\1")
 
 
+@contextmanager
+def read_as(name: str, kind: str, advice: str = "") -> Iterator[None]:
+    """Refuse a file on which a library fails. Damage can make one raise nearly anything."""
+    try:
+        yield
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:  # Calamine's Rust panics are no Exception
+        cause = str(error).strip()[:200].rstrip(".") or "it is damaged or unusual"
+        raise InputError(f"{name} is not {kind} that can be read: {cause}.{advice}") from None
+
+
+def chosen_tabs(name: str, tabs: list[str], wanted: str | None) -> list[str]:
+    """The sheet that is wanted, or else all."""
+    chosen = [tab for tab in tabs if wanted is None or tab.strip().lower() == str(wanted).lower()]
+    if wanted is not None and not chosen:
+        raise InputError(f"{name} has no sheet {wanted!r}, only {listed(tabs)}.")
+    return chosen
+
+
 def workbook_sheets(name: str, file: IO[bytes], wanted: str | None) -> Iterator[Sheet]:
     """The visible sheets of an xlsx, xls or ods file, or the one that is wanted."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     if file.read(2) == b"PK":
         _check_unpacked(name, file)
         file = with_percent_signs(file)
     file.seek(0)
-    try:
+    with read_as(name, "a workbook"):
         book = CalamineWorkbook.from_filelike(file)
-        tabs = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-        if wanted is not None:
-            tabs = [tab for tab in book.sheet_names if tab.strip().lower() == str(wanted).lower()]
-            if not tabs:
-                raise InputError(
-                    f"{name} has no sheet {wanted!r}, only {listed(book.sheet_names)}."
-                )
-        for tab in tabs:
+        shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+        for tab in chosen_tabs(name, shown if wanted is None else book.sheet_names, wanted):
             sheet = book.get_sheet_by_name(tab, load_merged_cells=False)
-            cells = sheet.to_python(skip_empty_area=False)
-            rows = (list(map(_text, row)) for row in cells)
+            rows = (list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False))
             yield sheet_from_rows(name, enumerate(rows, 1), tab=tab.strip())
-    except BaseException as error:
-        # Calamine reports some damage as a Rust panic, which is no Exception.
-        if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
-            raise
-        raise InputError(f"{name} is not a workbook that can be read: {error}.") from None
 
 
 def _check_unpacked(name: str, file: IO[bytes]) -> None:
@@ -101,17 +112,13 @@ def parquet_sheet(name: str, file: IO[bytes]) -> Sheet:
     """The columns of a Parquet file."""
     import pyarrow.parquet as pq
 
-    try:
+    with read_as(name, "a Parquet file"):
         parquet = pq.ParquetFile(file)
         about = parquet.metadata
         _check_shape(name, about.num_rows, about.num_columns)
         sizes = (about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         check_limit(f"{name}, unpacked,", "bytes", sum(sizes))
         frame = parquet.read().to_pandas()
-    except InputError:
-        raise
-    except (pa.ArrowException, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{name} is not a Parquet file that can be read: {error}") from None
     return frame_sheet(name, frame)
 
 
@@ -121,7 +128,7 @@ def _check_shape(name: str, rows: int, columns: int) -> None:
     check_limit(name, "cells", rows * columns)
 
 
-def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
+def frame_sheet(name: str, frame: pd.DataFrame, tab: str = "") -> Sheet:
     """A DataFrame's columns, and its index unless that only numbers the rows."""
     _check_shape(name, *frame.shape)
     levels = [level for level in frame.index.names if level is not None and level not in frame]
@@ -133,7 +140,7 @@ def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
         parts = heading if isinstance(heading, tuple) else (heading,)
         title = " ".join(_text(part) for part in parts).strip()
         columns.append(Column.concat([Column.constant(title, 1), _column(values)]))
-    return Sheet(name, columns, np.arange(len(frame) + 1))
+    return Sheet(name, columns, np.arange(len(frame) + 1), tab)
 
 
 def _column(values: pd.Series) -> Column:
