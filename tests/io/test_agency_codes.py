@@ -55,7 +55,8 @@ def test_the_multiplier_is_each_row_s_own_and_names_no_population(labels, action
     many = parse(sdmx(rows, labels, action), columns=POPULATION)
     assert (len(many), len(many.by)) == (2, 1)
     for one in many.values():
-        assert (one.population.tolist(), one.warnings) == (PEOPLE, ())
+        assert_allclose(one.population, PEOPLE)
+        assert not one.warnings
         assert "unit_applied" in kinds(one)
 
 
@@ -63,7 +64,7 @@ def test_the_multiplier_is_each_row_s_own_and_names_no_population(labels, action
 def test_thousands_that_are_said_thrice_are_applied_once(multiplier):
     said = {"MEASURE": "A|Population (thousands)", "UNIT_MEASURE": "THS_PER|Thousand persons"}
     rows = observations(np.divide(PEOPLE, 1000), UNIT_MULT=multiplier, **said)
-    assert parse(sdmx(rows)).population.tolist() == PEOPLE
+    assert_allclose(parse(sdmx(rows)).population, PEOPLE)
 
 
 @pytest.mark.parametrize("labels", ["both", "name"])
@@ -113,6 +114,14 @@ def test_australia_s_codes_of_age_need_no_labels():
     codes = ["A04", "A59", *(f"A{age}" for age in range(10, 85, 5)), "8599", "TT"]
     rows = observations([*PEOPLE[1:], sum(PEOPLE[1:])], codes)
     assert parse(sdmx(rows, "id")).ages.labels == ["0-4", *AGES[2:]]
+
+
+@pytest.mark.parametrize(("separator", "mark"), [(", ", "."), (";", ",")])
+def test_sdmx_that_was_saved_again(separator, mark):
+    rows = sdmx(observations(np.divide(PEOPLE, 1000), UNIT_MULT="3|Thousands"))
+    rows[0] = [heading.replace("_", " ").title() for heading in rows[0]]
+    saved = "\n".join(separator.join(row).replace(".", mark) for row in rows)
+    assert_allclose(parse(saved).population, PEOPLE)
 
 
 def test_the_ilo_s_classifications_of_age_may_repeat_a_group():

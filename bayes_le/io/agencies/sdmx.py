@@ -17,7 +17,7 @@ from bayes_le.io.tidy.frame import Frame, frame_under
 
 _FIXED = re.compile(r"(?i)structure.*|dataflow|action|valid_.*|(series_|obs_)?key|last update")
 _WHAT = re.compile(r"(?i)measure|indic.*|freq|data_type")  # what is counted, and not who
-_UNIT = re.compile("(?i)unit(_measure)?")
+_UNIT = re.compile("(?i)unit([_ ]measure)?")
 _RATIO = (
     r"(?i)^(p|pc|pt|pcnt|rt|yr|years?)(_|:|$)|%|\b(percent|rate|ratio|share|per (?!year|annum))"
 )
@@ -29,7 +29,7 @@ _AUSTRALIAN_AGES |= {"A04": "0-4", "A59": "5-9", "8599": "85+", "TT": "Total"}
 
 def read(sheet: Sheet) -> Frame | None:
     """One figure a row: its dimensions, then OBS_VALUE, then its attributes."""
-    row = sheet.row_with("time_period(:.*)?", "obs_value(:.*)?")
+    row = sheet.row_with("time[_ ]period(:.*)?", "obs[_ ]value(:.*)?")
     if row is None:
         return None
     frame, value, time = frame_under(sheet, row), "", ""
@@ -39,7 +39,7 @@ def read(sheet: Sheet) -> Frame | None:
     age = _age_id(given)
     while headings:
         name, _, title = map(str.strip, headings[0].partition(":"))
-        cells, key = given[headings.pop(0)].compact(), name.upper()
+        cells, key = given[headings.pop(0)].compact(), name.upper().replace(" ", "_")
         codes, labels = cells.sub("(?s) ?:.*", ""), cells.sub("^[^:]*:? ?", "")
         paired = "STRUCTURE_NAME" in given and not _FIXED.fullmatch(name)
         if paired and headings and not re.fullmatch(r"[A-Z][A-Z\d_.]*", headings[0]):
@@ -129,7 +129,7 @@ def _keep_current(frame: Frame, value: str, time: str) -> None:
 
 
 def in_their_units(frame: Frame, value: str) -> Frame:
-    """Write each figure out by its own row's unit and UNIT_MULT. Counts go before rates."""
+    """Give each row its power of ten, from its unit and UNIT_MULT. Counts go before rates."""
     if frame.age is None:
         raise InputError(
             f"{frame.name} has no dimension of age, and one is needed. If a column holds ages, "
@@ -157,14 +157,13 @@ def in_their_units(frame: Frame, value: str) -> Frame:
     if left := set(units[~keep].distinct()) - set(units[keep].distinct()):
         said = "Rows whose {heading} is {names} were not used."
         frame.notes.append(Note("rows_not_used", said, heading=unit, names=listed(sorted(left))))
-    frame.powers = np.unique(power[keep & (power != 0)]).tolist()
-    for one in frame.powers:
+    for one in np.unique(power[keep & (power != 0)]).tolist():
         said = "In {file}, {rows:,} figures were multiplied by {scale:,.10g}, their unit."
         rows = int((power[keep] == one).sum())
         frame.notes.append(Note("unit_applied", said, file=frame.name, rows=rows, scale=10.0**one))
-    if frame.powers:
-        figures = frame.columns[value] = combined(_shifted, frame.columns[value], powers)
-        frame.decimal = "comma" if frame.separator == ";" and figures.matches(",").any() else None
+    if frame.separator != ";" and not frame.columns[value].matches(",").any():
+        frame.decimal = "point"  # thousands to three decimals all look ambiguous
+    frame.observed, frame.powers = value, power
     frame.keep(keep)
     return frame
 
@@ -193,8 +192,3 @@ def _power(file: str, unit: str, multiplier: str) -> int:
         # Beside a rate, some offices write 3 for per 1,000. No rate is in thousands.
         return min(power, 0) or min(times, 0)
     return times or power
-
-
-def _shifted(figure: str, power: str) -> str:
-    number = re.fullmatch(r"([-+\d.,' ]*\d)(?:[eE]([-+]?\d{1,3}))?(?: [a-z]+)?", figure)
-    return f"{number[1]}e{int(number[2] or 0) + int(power)}" if number else figure

@@ -238,7 +238,7 @@ def _separator(sample: list[str]) -> str:
         width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
         delimiter = len(separator) == 1
         headed = any(
-            (delimiter or len(row) == width) and any(map(is_age_heading, row))
+            (delimiter or len(row) == width) and any(is_age_heading(c.split(": ")[0]) for c in row)
             for row in rows[:HEAD]
             if not (delimiter and "\t" in "".join(map(str.strip, row)))
         )

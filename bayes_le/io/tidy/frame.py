@@ -37,8 +37,9 @@ class Frame:
     measures: tuple[str, Roles] | None = None  # the column that says so row by row, and its texts
     moment: str = ""  # "start" or "end", if a population is counted at that end of its year
     scale: float = 1
-    powers: Sequence[int] = ()  # of ten, by which rows were multiplied as their format says
-    ratio: str = ""  # the unit, if the format says that the figures are no counts
+    observed: str = ""  # the column of figures, in a format that gives their unit row by row
+    powers: Rows | None = None  # that unit, as a power of ten
+    ratio: str = ""  # its name, if it is that of a rate or a share
     decimal: str | None = None
     absent: str | None = None
     annual: bool = False  # each year's rows are one calendar year
@@ -53,6 +54,7 @@ class Frame:
         """Keep only these rows."""
         self.columns = {name: column[rows] for name, column in self.columns.items()}
         self.lines = self.lines[rows]
+        self.powers = None if self.powers is None else self.powers[rows]
 
     def add(self, name: str, texts: str | Column) -> None:
         """Add a column that the file implies; one text stands for all rows."""

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -244,13 +245,15 @@ def _infer_ages(frame: Frame, roles: Roles, numbers: dict[str, Numbers]) -> None
         )
 
 
-def _scale(frame: Frame, name: str, heading: Heading, options: ReadOptions) -> float:
-    if frame.ratio and heading.role in COUNTED:
-        raise InputError(f"{frame.name} holds no counts: its unit is {frame.ratio}. Give counts.")
-    if any(power < 0 or heading.role in COUNTED for power in frame.powers):
-        # A label, or --per, could only repeat the unit that was applied.
-        options.used_roles |= {"per"} if heading.role in ("mx", "qx") else set()
-        return 1
+def _scale(frame: Frame, name: str, heading: Heading, options: ReadOptions) -> Any:
+    """What a column is to be multiplied by: one number, or one for each row."""
+    if frame.powers is not None and name == frame.observed:
+        if frame.ratio and heading.role in COUNTED:
+            raise InputError(f"{frame.name} holds no counts: its unit is {frame.ratio}.")
+        powers = frame.powers if heading.role in COUNTED else frame.powers.clip(max=0)
+        if powers.any():  # a label, or --per, could only repeat it
+            options.used_roles |= {"per"} if heading.role in ("mx", "qx") else set()
+            return 10.0**powers
     if heading.role in ("mx", "qx"):
         scale = 1 / options.per if options.per else min(heading.scale, 1)
         if scale != 1:
