@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from bayes_le.data.period import parse_period
 from bayes_le.data.remarks import Note, Remark, unused
 from bayes_le.data.validation import COUNTS, SURVEY_DATES, SURVEYED, listed
 from bayes_le.data.vocabulary import column_id, compact, meanings, mentions, plain, sex_named, terms
+from bayes_le.errors import InputError
 from bayes_le.io.dates import find_period, in_years, is_period
 from bayes_le.io.grid.cells import Column, is_constant
 from bayes_le.io.grid.workbooks import as_typed
@@ -245,7 +247,15 @@ def _infer_ages(frame: Frame, roles: Roles, numbers: dict[str, Numbers]) -> None
         )
 
 
-def _scale(frame: Frame, name: str, heading: Heading, options: ReadOptions) -> float:
+def _scale(frame: Frame, name: str, heading: Heading, options: ReadOptions) -> Any:
+    """What a column is to be multiplied by: one number, or one for each row."""
+    if frame.powers is not None and name == frame.observed:
+        if frame.ratio and heading.role in COUNTED:
+            raise InputError(f"{frame.name} holds no counts: its unit is {frame.ratio}.")
+        powers = frame.powers if heading.role in COUNTED else frame.powers.clip(max=0)
+        if powers.any():  # a label, or --per, could only repeat it
+            options.used_roles |= {"per"} if heading.role in ("mx", "qx") else set()
+            return 10.0**powers
     if heading.role in ("mx", "qx"):
         scale = 1 / options.per if options.per else min(heading.scale, 1)
         if scale != 1:
