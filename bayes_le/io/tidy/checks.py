@@ -40,7 +40,7 @@ def is_all_causes(text: str) -> bool:
     """Whether a cause is a word, or a range of the ICD, for all of them."""
     return (
         mentions(text, "total") and not mentions(text, "disease") and "other" not in text.lower()
-    ) or bool(re.search(r"(?i)A00 ?- ?[UYZ]\d\d|^A-R_V-Y$|^AAA$", text))
+    ) or bool(re.search(r"(?i)A00 ?- ?[UYZ]\d\d|^A-R_V-Y$|^00[01]-999$", text))
 
 
 def check_columns(

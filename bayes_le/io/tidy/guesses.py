@@ -66,7 +66,7 @@ class Guesser:
             if partner := {n: h for n, h in others.items() if h.role in alike}:
                 beside = role, self.profile(partner)
         found = readings(self.profile(columns), beside)
-        if not _is_rate(columns):
+        if not (_is_rate(columns) or self.frame.ratio):
             return found
         rates = [one for one in found if one.role in ("mx", "qx")]
         return [one for one in rates if math.isclose(one.per * self._scale(columns), 1)] or rates

@@ -38,7 +38,7 @@ class Numbers(NamedTuple):
     at_most: Array | None
     is_percentage: Mask  # the cell has a sign %, and its value is already the share
 
-    def scaled(self, scale: float) -> Array:
+    def scaled(self, scale: float | Array) -> Array:
         """The values in the unit that a heading gives, which a cell's own sign % overrides."""
         return np.where(self.is_percentage, self.values, self.values * scale)
 

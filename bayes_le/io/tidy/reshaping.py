@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from bayes_le.data.evidence import SURVEYS
 from bayes_le.data.frames import BOUNDS, STATED
 from bayes_le.data.period import parse_period
 from bayes_le.data.remarks import Note, Remark, unused
-from bayes_le.data.validation import COUNTS, SURVEY_DATES, SURVEYED, listed
+from bayes_le.data.validation import COUNTS, SURVEY_DATES, SURVEYED, Array, listed
 from bayes_le.data.vocabulary import column_id, compact, meanings, mentions, plain, sex_named, terms
 from bayes_le.errors import InputError
 from bayes_le.io.dates import find_period, in_years, is_period
@@ -247,7 +246,7 @@ def _infer_ages(frame: Frame, roles: Roles, numbers: dict[str, Numbers]) -> None
         )
 
 
-def _scale(frame: Frame, name: str, heading: Heading, options: ReadOptions) -> Any:
+def _scale(frame: Frame, name: str, heading: Heading, options: ReadOptions) -> float | Array:
     """What a column is to be multiplied by: one number, or one for each row."""
     if frame.powers is not None and name == frame.observed:
         if frame.ratio and heading.role in COUNTED:

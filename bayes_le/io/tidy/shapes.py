@@ -68,6 +68,8 @@ def profile(frame: Frame, names: Collection[str], options: ReadOptions) -> Profi
     age = lower[ages.codes]
     sample = list(names)[:: -(-len(names) // _MOST_COLUMNS)]
     values = np.array([_figures(frame, name, options) for name in sample])
+    if frame.powers is not None and frame.observed in names:
+        values = (values * 10.0**frame.powers).round(12)
     rows = ~np.isnan(values + age)
     by_age = pd.Series(values[rows]).groupby(np.broadcast_to(age, rows.shape)[rows])
     summary = by_age.agg(["sum", "mean", "max"])
