@@ -13,24 +13,27 @@ _MONTHS = (
     "jan|ene|gen feb|fev mar|mrz apr|avr|abr may|mai|mag jun|juin|giu jul|juil|lug "
     "aug|aou|ago sep|set oct|okt|out|ott nov dec|dez|dic"
 )
-_YEAR = r"(?<![\d.,])(?P<year>1[6-9]\d\d|2[01]\d\d)"
-_LATE_YEAR = r"(?P<year>1[6-9]\d\d|2[01]\d\d)(?!\d)"
+_LATE_YEAR = r"(?P<year>1[5-9]\d\d|2[01]\d\d)(?!\d)"
+_YEAR = rf"(?<![\d.,]){_LATE_YEAR}"
 _DAY = r"(?<!\d)(?P<day>[0-3]?\d)(?!\d)(?:st|nd|rd|th|er|o)?"
 _NAMED = rf"(?<![a-z])(?P<month>(?:{_MONTHS.replace(' ', '|')})[a-z]{{0,6}})(?![a-z])"
 _GAP = r"(?:[-./, ]+(?:de |of )?)"
 _FORMS = [
     re.compile(form)
     for form in (
-        rf"{_YEAR}[-./](?P<month>[01]?\d)[-./]{_DAY}",
+        rf"{_YEAR}[-./](?P<month>0?\d|1[0-2])[-./]{_DAY}",
+        rf"^{_YEAR}[-./]{_NAMED}[-./]{_DAY}",
         rf"{_DAY}[-./](?P<month>[0-3]?\d)[-./] ?{_LATE_YEAR}",
-        rf"{_DAY}{_GAP}?{_NAMED}(?:{_GAP}{_LATE_YEAR})?",
+        rf"{_DAY}{_GAP}?{_NAMED}(?:{_GAP}?{_LATE_YEAR})?",
         rf"{_NAMED}{_GAP}{_DAY}(?:{_GAP}{_LATE_YEAR})?",
         r"(?<![\d.])(?P<day>31|0?1)[./](?P<month>12|0?1)(?:\.|(?<=12))(?!\d)(?P<year>)",
     )
 ]
-_PERIOD = re.compile(
-    rf"{_YEAR}(?: ?[-/] ?(?:\d{{4}}|\d\d)|\.(?:0[1-9]|1[0-2])|[- ]?[qmw]\d\d?|\.0+)?(?!\d|[.,]\d)"
+_PERIOD = re.compile(  # by itself, a number such as 1500 is likelier to be a count
+    rf"(?!15){_YEAR}(?: ?[-/] ?(?:\d{{4}}|\d\d)|\.(?:0[1-9]|1[0-2])|[- ]?[qmw]\d\d?|\.0+)?"
+    r"(?!\d|[.,]\d)"
 )
+SERIAL = r"[1-5]\d{4}"  # a spreadsheet's number for a day from 1927 to 2064
 
 
 class Date(NamedTuple):
@@ -94,7 +97,7 @@ def parse_span(text: str) -> Span | None:
 
 def in_years(cell: str) -> str:
     """A date, or a spreadsheet's serial number for one, as a number of years; else the cell."""
-    if re.fullmatch(r"[1-5]\d{4}", cell):
+    if re.fullmatch(SERIAL, cell):
         cell = str(from_serial(cell))
     return f"{date.in_years:.4f}" if (date := parse_date(cell)) else cell
 

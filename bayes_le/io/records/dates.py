@@ -1,6 +1,7 @@
 """The dates in records of individuals."""
 
 import datetime
+import re
 import time
 
 import numpy as np
@@ -9,88 +10,81 @@ import pandas as pd
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.data.validation import Array
 from bayes_le.errors import InputError
-from bayes_le.io.grid.cells import Mask
+from bayes_le.io.dates import SERIAL, from_serial, parse_date
+from bayes_le.io.grid.cells import Column, Mask
 from bayes_le.io.records.finding import BLANK, Records
 
-_MONTH = r"[A-Za-z]{3,9}\.?"
-_SHORT_YEAR = (
-    rf"^(\d\d?[-./]\d\d?[-./]|\d\d?[-./ ]?{_MONTH}[-./ ]?|{_MONTH}[-./ ]\d\d?(?:, ?|[-./ ]))"
-    r"(\d\d)(?= |$)"
+_MONTH = r"[^\W\d]{3,9}\.?"
+_SHORT_YEAR = re.compile(
+    rf"(\d\d?[-./]\d\d?[-./]|\d\d?[-./ ]?{_MONTH}[-./ ]?|{_MONTH}[-./ ]\d\d?(?:, ?|[-./ ]))(\d\d)"
 )
-_YEAR_LAST = r"^(\d\d?)([-./])(\d\d?)[-./](\d{4})"
-_FIRST_YEAR, _LAST_YEAR = 1500, 2200
+_YEAR_LAST = r"^(\d\d?)([-./])(\d\d?)[-./](\d{4})$"
+_CLOCK = r"(?i)^(.*?)(?:,?[ T](\d\d?:\d\d[\d:.]*(?: ?[ap]m)?(?: ?(?:z|utc|gmt|[-+][\d:]+))?)(.*))?$"
+_WEEKDAY = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 
 
 def read_dates(records: Records, remarks: list[Remark]) -> dict[str, Array]:
     """Each column of dates as days since 1970. All share one order of day and month."""
-    columns = {role: records[role].compact() for role in records.roles if role.endswith("_date")}
-    typed = pd.concat({role: pd.Series(c.texts, dtype=object) for role, c in columns.items()})
-    texts = _with_century(typed, remarks)
-    texts = texts.str.replace(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
-    texts = _year_first(texts, typed, records.frame.name, remarks)
-    years = texts.str.extract(r"(?<!\d)(\d{4})(?!\d)")[0].astype(float)
-    is_absurd = (years < _FIRST_YEAR) | (years > _LAST_YEAR)
-    usable = texts.str.contains(r"^\d{4}[-./](?:\d\d?|[A-Za-z]{3,})[-./]\d|[A-Za-z]{3}.*\d{4}")
-    dates = pd.to_datetime(
-        texts.where(usable & ~is_absurd), format="mixed", yearfirst=True, errors="coerce", utc=True
-    )
-    since = (dates.to_numpy("datetime64[s]") - np.datetime64(0, "s")) / np.timedelta64(1, "D")
-    days = {}
-    for role, column in columns.items():
-        rows = np.flatnonzero(typed.index.get_level_values(0) == role)[column.codes]
-        records.refuse(
-            is_absurd.to_numpy()[rows],
-            role,
-            "that cannot be its year. For one that is still alive, give the date when last seen",
-        )
-        days[role] = since[rows]
-        wrong = np.isnan(days[role]) & ~records[role].matches(BLANK)
-        is_serial = column.matches(r"^\d{5}$")[wrong].any()
-        hint = ", not a spreadsheet's serial number" if is_serial else ""
-        records.refuse(wrong, role, f"it must be a date, such as 2020-01-31{hint}")
-    return days
+    roles = [role for role in records.roles if role.endswith("_date")]
+    cells = Column.concat([records[role].compact() for role in roles])
+    # Without their times of day, a million cells have few distinct texts to parse.
+    dates = cells.sub(_CLOCK, r"\1\3").sub(_WEEKDAY, "").sub(rf"^({SERIAL})[.,]\d+$", r"\1")
+    dates = _in_order(_in_full(dates, remarks), records.frame.name, remarks)
+    days = np.array([_day(text) for text in dates.texts])[dates.codes] + _time_of_day(cells)
+    found = dict(zip(roles, np.split(days, len(roles)), strict=True))
+    for role in roles:
+        why = "it must be a date from 1500 to 2199, such as 2020-01-31"
+        why += "; for one still alive, give the day last seen" * (role[:4] in ("exit", "deat"))
+        records.refuse(np.isnan(found[role]) & ~records[role].matches(BLANK), role, why)
+    return found
 
 
-def _with_century(texts: pd.Series, remarks: list[Remark]) -> pd.Series:
+def _day(text: str) -> float:
+    try:
+        return (datetime.date(*parse_date(text) or (0, 0, 0)) - datetime.date(1970, 1, 1)).days
+    except ValueError:  # no date, or one such as 30 February
+        return np.nan
+
+
+def _time_of_day(cells: Column) -> Array:
+    clocks = cells.sub(_CLOCK, r"1970-01-01 \2")
+    times = pd.to_datetime(clocks.texts, format="mixed", errors="coerce", utc=True)
+    parts = cells.sub(rf"^(?:{SERIAL}[.,](\d+)|.*)$", r"0.\1")
+    days = (times - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
+    return days.to_numpy()[clocks.codes] + np.array(parts.texts, float)[parts.codes]
+
+
+def _in_full(dates: Column, remarks: list[Remark]) -> Column:
+    """Dates with a day, a month and a year of four digits. A month alone stands for its first."""
     last = datetime.date.today().year
-    full = texts.str.replace(
-        _SHORT_YEAR, lambda date: f"{date[1]}{last - (last - int(date[2])) % 100}", regex=True
-    )
-    if (changed := full != texts).any():
-        remarks.append(
-            Note(
-                "century",
-                "Years of two digits were taken to lie from {lower} to {upper}, so that {typed} is "
-                "{read}.",
-                lower=last - 99,
-                upper=last,
-                typed=texts[changed].iloc[0],
-                read=full[changed].iloc[0],
+    serials = {text: str(from_serial(text)) for text in dates.texts if re.fullmatch(SERIAL, text)}
+    short = filter(None, map(_SHORT_YEAR.fullmatch, dates.texts))
+    years = {date[0]: f"{date[1]}{last - (last - int(date[2])) % 100}" for date in short}
+    for kind, said, changes in (
+        ("serial_dates", "Numbers were taken to be a spreadsheet's dates", serials),
+        ("century", f"Years of two digits were taken to lie from {last - 99} to {last}", years),
+    ):
+        for typed, read in list(changes.items())[:1]:
+            remarks.append(
+                Note(kind, said + ", so that {typed} is {read}.", typed=typed, read=read)
             )
-        )
-    return full
+    dates = dates.renamed(serials | years).sub(r"^(\pL+\.?[- ]\d{4})$", r"1 \1")
+    return dates.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
 
 
-def _year_first(texts: pd.Series, typed: pd.Series, file: str, remarks: list[Remark]) -> pd.Series:
-    parts = texts.str.extract(_YEAR_LAST).dropna()
-    if parts.empty:
-        return texts
-    example = typed[parts.index[0]]
-    day_first = (parts[0].astype(int) > 12).any() or (parts[1] == ".").any()
-    if not day_first and not (parts[2].astype(int) > 12).any():
+def _in_order(dates: Column, file: str, remarks: list[Remark]) -> Column:
+    if not (found := [date for text in dates.texts if (date := re.match(_YEAR_LAST, text))]):
+        return dates
+    day_first = any(int(date[1]) > 12 or date[2] == "." for date in found)
+    if not day_first and all(int(date[3]) <= 12 for date in found):
         raise InputError(
-            f"In {file}, a date such as {example} could have the day or the month first. Write "
+            f"In {file}, a date such as {found[0][0]} could have the day or the month first. Write "
             "dates as 2020-01-31."
         )
-    remarks.append(
-        Note(
-            "date_order",
-            "Dates such as {typed} were read as {order} and year.",
-            typed=example,
-            order="day, month" if day_first else "month, day",
-        )
-    )
-    return texts.str.replace(_YEAR_LAST, r"\4-\3-\1" if day_first else r"\4-\1-\3", regex=True)
+    said = "Dates such as {typed} were read as {order} and year."
+    order = "day, month" if day_first else "month, day"
+    remarks.append(Note("date_order", said, typed=found[0][0], order=order))
+    return dates.sub(_YEAR_LAST, r"\4-\3-\1" if day_first else r"\4-\1-\3")
 
 
 def check_dates(records: Records, days: dict[str, Array], origin: str) -> list[Remark]:
