@@ -10,11 +10,12 @@ from bayes_le.data.population import Population
 from bayes_le.data.populations import Populations
 from bayes_le.data.remarks import Remark
 from bayes_le.errors import InputError
+from bayes_le.io.grid.cells import Sheet
 from bayes_le.io.grid.sources import sheets
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.populations.assembly import Assembly, periods_of
 from bayes_le.io.populations.selection import select
-from bayes_le.io.records import find_records, from_records
+from bayes_le.io.records import find_records, from_records, with_advice
 from bayes_le.io.remarks import Question, as_flags
 from bayes_le.io.tidy.loading import load
 
@@ -25,6 +26,7 @@ def from_tables(sources: Sequence[Any], options: ReadOptions) -> Population | Po
     """The populations in files, streams or DataFrames."""
     options = replace(options, alone=len(sources) == 1)
     opened: list[Remark] = []
+    sample: list[Sheet] = []  # enough of a lone table to tell whether it could be records
     # A stream can be read only once, and an answer to a question is tried by reading again.
     held = {
         position: sheets(source, options, opened)
@@ -41,6 +43,7 @@ def from_tables(sources: Sequence[Any], options: ReadOptions) -> Population | Po
         first = next(books)
         if records := find_records(first, options):
             return from_records(records, len(sources), options, notes)
+        sample[:] = [sheet.rows(slice(20_000)) for sheet in first[: options.alone]]
         tables = load(chain([first], books), options, notes)
         periods = periods_of(tables)  # before --where takes away a label's neighbours
         return Assembly(*select(tables, options, notes), periods, options, notes).populations()
@@ -52,7 +55,10 @@ def from_tables(sources: Sequence[Any], options: ReadOptions) -> Population | Po
             as_flags(answer) for answer in _working(question, options, attempt, _MOST_QUESTIONS)
         ]
         advice = f"Say {' or, less likely, '.join(flags[:3])}." if flags else ""
-        raise InputError(f"{question.fault} {advice or question.otherwise}") from None
+        refusal = InputError(f"{question.fault} {advice or question.otherwise}")
+        raise with_advice(refusal, sample, options) from None
+    except InputError as error:
+        raise with_advice(error, sample, options) from None
     except MemoryError:
         raise InputError(
             "There is not enough memory to read this. Keep only the part that you need."

@@ -26,7 +26,7 @@ def totals(cohort):
         PLAIN.replace(",1\n", ",1.00E+00\n").replace(",0\n", ",0E+00\n"),
         "Study 4\n\nID;Age at entry;Age last seen;Fate\na;0;4,5;dead\nb;;9,25;lost\nc;2;7,1;dead\n"
         "d;3;12;dead\n",
-        "entry,duration,censored\n0,4.5,no\n0,9.25,yes\n2,5.1,no\n3,9,no\n",
+        "entry,duration,censored\n0,4.5,no\n0,9.25,yes\n2,5.1,no\n13,9,no\n",
         "start,stop,status\n0,4.5,2\n0,9.25,1\n2,7.1,2\n3,12,2\n",
         "entry_age,age_at_death,age_last_seen\n0,4.5,\n0,,9.25\n2,7.1,7\n3,12,\n",
         "birth_date,entry_date,exit_date,died\n2000-01-01,2000-01-01,2004-07-02,1\n"
@@ -92,7 +92,7 @@ def test_numbers_at_risk(heading):
         (PLAIN + "0,-4,1\n", "row 6: exit_age is '-4'"),
         (PLAIN + "0,,0\n", "row 6: exit_age is missing"),
         ("birth_date,death_date\n01/02/2020,03/04/2021\n", "the day or the month first"),
-        ("birth_date,exit_date,died\n40251,41842,1\n", "row 2: .* it must be a date.*serial"),
+        ("birth_date,exit_date,died\n1950,2001,1\n", "row 2: .* it must be a date"),
         ("birth_date,death_date\n2020-01-02,2019-03-04\n", "row 2: .* before its birth_date"),
         ("age,at_risk,deaths,censored\n0,9,2,1\n1,6,5,2\n", "row 3: .* only 6 were at risk"),
     ],
@@ -205,6 +205,9 @@ def test_rows_without_ids_that_recur_beyond_chance(rows):
         ("exit_date", "2103-05-01"),
         ("exit_date", "9999-12-31"),
         ("exit_date", "31/12/9999"),
+        ("exit_date", "2015-02-30"),
+        ("exit_date", "2015-13-02"),
+        ("exit_date", "99999"),
         ("birth_date", "0001-01-01"),
         ("birth_date", "1011-01-28"),
     ],
@@ -231,12 +234,38 @@ def test_a_stray_date_in_the_past_is_named():
         ("%d/%m/%y", {"century", "date_order"}),
         ("%m/%d/%y %H:%M", {"century", "date_order"}),
         ("%Y%m%d", set()),
+        ("%A, %B %d, %Y", set()),
+        ("%a %b %d %H:%M:%S %Y", set()),
     ],
 )
 def test_dates_as_spreadsheets_write_them(form, kinds):
     cohort = read(study().to_csv(index=False, date_format=form))
     assert totals(cohort) == totals(ble.read(study()))
     assert {note.kind for note in cohort.notes} & {"century", "date_order"} == kinds
+
+
+def test_dates_count_for_more_than_a_bare_age():
+    assert totals(ble.read(study().assign(age=[3, 1, 4, 1] * 10))) == totals(ble.read(study()))
+
+
+def test_dates_in_parish_registers():
+    cohort = read("born,died\n1500-03-01,1504-03-01\n14 March 1601,14/03/1609\n")
+    assert totals(cohort) == pytest.approx([2, 0, 12])
+
+
+def test_serial_numbers_are_dates_under_a_heading_of_dates():
+    cohort = read("born,died\n36964,36974.5\n2001-03-14,36984\n")
+    assert (cohort.unit, totals(cohort)) == ("days", pytest.approx([2, 0, 30.5]))
+    (note,) = (note for note in cohort.notes if note.kind == "serial_dates")
+    assert note.values == {"typed": "36964", "read": "2001-03-14"}
+
+
+@pytest.mark.parametrize(
+    "end", ["2020-01-02 18:00", "2020-01-02T20:00:00+02:00", "2 Jan 20 6:00 PM"]
+)
+def test_the_time_of_day_counts(end):
+    cohort = read(f"birth_date,death_date\n2020-01-01 06:00,{end}\n", unit="hours")
+    assert cohort.exposure.sum() == pytest.approx(36)
 
 
 def test_groups_that_differ_only_in_case():

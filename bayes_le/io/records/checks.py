@@ -15,16 +15,11 @@ from bayes_le.data.vocabulary import column_id, terms
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Mask, Rows, group_numbers
 from bayes_le.io.options import ReadOptions
-from bayes_le.io.records.finding import BLANK, DATE, GROUPS, Records
+from bayes_le.io.records.finding import BLANK, DATE, GROUPS, ID, Records
 from bayes_le.io.records.lives import read_lives
 from bayes_le.io.tidy.frame import UNNAMED
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
 
-_ID = (
-    r"((individual|indiv|ind|animal|subject|patient|participant|person|specimen|record|bird|fish|"
-    r"fly|mouse|ring|tag|band|chip|unique|u) ?)?(id|identifier)|"
-    r"(individual|animal|subject|patient|participant|specimen|ring|tag|chip)( ?(no|number|code))?"
-)
 # So many different rows do not recur in order, or all equally often, by chance.
 _BEYOND_CHANCE = 10
 
@@ -37,7 +32,7 @@ def id_columns(records: Records, by: Sequence[str]) -> list[str]:
         for name in records.free
         if name not in by
         and (
-            re.fullmatch(_ID, " ".join(terms(name)))
+            re.fullmatch(ID, " ".join(terms(name)))
             or (
                 (name.startswith(UNNAMED) or terms(name)[-1:] == ["id"])
                 and not columns[name].matches("[.,]").any()
@@ -155,6 +150,7 @@ def _could_be(records: Records, role: str, name: str, options: ReadOptions) -> b
     has_entry = records.roles.keys() & {"entry_age", "entry_date", "capture_date", "captivity"}
     if not has_entry and (records.is_dated or role == "entry_age"):
         with suppress(InputError):
-            read_lives(Records(records.frame, records.roles | {role: name}), options, [])
+            roles = {"exit_age" if r == "time" else r: n for r, n in records.roles.items()}
+            read_lives(Records(records.frame, roles | {role: name}), options, [])
             return True
     return False

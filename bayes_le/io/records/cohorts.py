@@ -14,13 +14,14 @@ from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, sex_named
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, group_numbers
-from bayes_le.io.headings import is_called
+from bayes_le.io.headings import RECORD_ROLES, is_called
 from bayes_le.io.limits import check_limit
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.populations.selection import rows_where
 from bayes_le.io.records.checks import drop_copies, id_columns, repeats, unused_columns
 from bayes_le.io.records.finding import GROUPS, Records
 from bayes_le.io.records.lives import read_lives
+from bayes_le.io.records.questions import check_guesses
 from bayes_le.io.remarks import unused_options
 from bayes_le.io.tidy.table import one_spelling_of_sexes
 
@@ -39,6 +40,7 @@ def from_records(
     frame, facts = records.frame, {"species": "other"} | options.facts
     remarks = [*notes, *unused_options(vars(options), "per", "unknown_ages", "absent")]
     by, used = _chosen(records, options, remarks)
+    check_guesses(records, options)
     said = {"time": "exit age", "captivity": "time in captivity"}
     roles = listed(
         f"{said.get(r, r.replace('_', ' '))} from {n!r}" for r, n in records.roles.items()
@@ -84,7 +86,10 @@ def _refuse_options(records: Records, options: ReadOptions) -> None:
         )
     for role, wanted in options.columns.items():
         if not any(is_called(heading, wanted) for heading in records.roles.values()):
-            raise InputError(f"--column {role}={wanted}: {name} has no use for that.")
+            raise InputError(
+                f"--column {role}={wanted}: {name} has no use for that. The roles in records of "
+                f"individuals are {listed([*RECORD_ROLES, 'censored', 'exposure'], 10)}."
+            )
     if unknown := options.relabel.keys() - records.relabelled:
         raise InputError(
             f"--relabel: no cell of {name} holds {min(unknown)!r}. For a number, name the column "

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,9 @@ import pandas as pd
 from bayes_le.data.validation import Array
 from bayes_le.data.vocabulary import column_id, compact, plain
 from bayes_le.errors import InputError
+from bayes_le.io.dates import SERIAL
 from bayes_le.io.grid.cells import Column, Mask, Sheet
-from bayes_le.io.headings import MEASURES, is_age_heading, is_called, parse_heading
+from bayes_le.io.headings import MEASURES, RECORD_ROLES, is_age_heading, is_called, parse_heading
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.tidy.frame import Frame, frame_under
 from bayes_le.io.tidy.heading_rows import is_number
@@ -37,11 +37,22 @@ _HEADINGS = {
     "death_date": "deathdate datedeath dod datedied",
 }
 _UNITS = r"\b(at|of|in|(hour|day|week|month|year|yr)s?)\b"
+_WHEN = r"(?!.*age).+(year|month)"  # a date as often as a length of time
 _FIRST_SEEN = (
     r"(first|initial)?(captured?|caught|(tagg|mark|collar|ring|band)(ed|ing)|enroll?(ed|ment)|"
     r"released?|recruit(ed|ment)|admission|baseline)|first(sighting|sighted|observed|observation)"
 )
-_GUESSED = 99  # the rank of such a heading
+GUESSED = 99  # the rank of a heading that is not wholly in the vocabulary
+VAGUE_FATE = r"(?i)event|status|fate|outcome|observed"
+ID = (
+    r"((individual|indiv|ind|animal|subject|patient|participant|person|specimen|record|bird|fish|"
+    r"fly|mouse|ring|tag|band|chip|unique|u) ?)?(id|identifier)|"
+    r"(individual|animal|subject|patient|participant|specimen|ring|tag|chip)( ?(no|number|code))?"
+)
+COUNTS = "n|no|num|number|counts?|freq|frequency|value|total|population|(fe)?males?"
+# The roles that a user may name. One individual's exposure is its time from entry to exit.
+_ALIASES = {"age": "time", "exposure": "duration"}
+FATES = ("died", "censored")
 _GROUPS = "sex treatment group arm diet strain genotype line species site population cohort"
 GROUPS = frozenset(_GROUPS.split())
 ENDS = ("exit_age", "death_age", "captivity", "duration", "time", "exit_date", "death_date")
@@ -84,6 +95,14 @@ class Records:
         is_aged = self.roles.keys() & {"birth_date", "entry_age"}
         return "captivity" in self.roles or ("capture_date" in self.roles and not is_aged)
 
+    def first(self, roles: Iterable[str]) -> str:
+        """The first of these roles that a column holds, if any does."""
+        return next(filter(self.roles.get, roles), "")
+
+    def is_named(self, role: str, options: ReadOptions) -> bool:
+        """Whether the user named this role's column."""
+        return role in (_ALIASES.get(one, one) for one in options.columns)
+
     def fault(self, wrong: Mask, role: str, why: str) -> str:
         """Name the first row that is wrong, if any is, and count the others."""
         if not wrong.any():
@@ -105,28 +124,29 @@ def find_records(book: Iterable[Sheet], options: ReadOptions) -> list[Records]:
     """The sheets whose rows are individuals, and not age groups."""
     found = []
     for sheet in book:
-        for row, cells in enumerate(sheet.head[:20]):
-            roles = _roles(cells, options)
-            if roles.keys() & set(ENDS) and (records := _records(sheet, row, options)):
-                _keep_needed(records, options)
-                found.append(records)
-                break
+        tried = (_records(sheet, row, options) for row in range(len(sheet.head[:20])))
+        if records := next(filter(None, tried), None):
+            _keep_needed(records, options)
+            found.append(records)
     return found
 
 
 def _keep_needed(records: Records, options: ReadOptions) -> None:
     """Take the role from each column that another makes needless, so that it is seen as unused."""
     roles = records.roles
+    if records.first(ENDS[5:]) and not records.is_named("time", options):
+        roles.pop("time", None)
     needless = [role for role in roles if role.endswith("_date") and not records.is_dated]
-    needless += [role for role in ENDS[:5] if role in roles and role != "death_age"][1:]
-    if "death_age" in roles:
-        needless += ENDS[2:5]
-    if {"died", "censored"} <= roles.keys():
-        needless.append("died" if "censored" in options.columns else "censored")
-    # Beside a time that may run from entry, the age at enrolment is as likely to be a covariate.
-    is_guessed = _role_of(roles.get("entry_age", "")) == (_GUESSED, "entry_age")
-    if is_guessed and roles.keys() & set(ENDS[2:5]) and "entry_age" not in options.columns:
-        needless.append("entry_age")
+    for kin in (ENDS[:5], FATES):
+        held = sorted(filter(roles.get, kin), key=lambda role: not records.is_named(role, options))
+        needless += [role for role in held[1:] if (held[0], role) != ENDS[:2]]
+    exit = records.first(role for role in ENDS if role not in needless)
+    entry = roles.get("entry_age", "")
+    if role_of(entry) == (GUESSED, "entry_age") and not records.is_named("entry_age", options):
+        # A start_year is a date, and an age at enrolment is likely a covariate of a time since.
+        when = re.fullmatch(_WHEN, compact(entry))
+        if when[1] not in compact(roles[exit]) if when else exit in ENDS[2:5]:
+            needless.append("entry_age")
     if "entry_date" in roles:
         needless.append("capture_date")
     if {"birth_date", "entry_age"} <= roles.keys():
@@ -135,76 +155,75 @@ def _keep_needed(records: Records, options: ReadOptions) -> None:
 
 
 @cache
-def _role_of(heading: str) -> tuple[int, str] | None:
-    text = plain(re.sub(r"(?<=[a-z])(?=[A-Z])|[_.]", " ", re.sub(r"[(\[].*", "", heading)))
-    for name in (
-        compact(re.sub(_UNITS, " ", text)),
-        compact(re.sub("at(?=[de])", "", text, count=1)),
-    ):
+def role_of(heading: str) -> tuple[int, str] | None:
+    """A heading's rank among those of its role, and the role."""
+    bare, _, aside = heading.replace("[", "(").partition("(")
+    text = plain(re.sub(r"(?<=[a-z])(?=[A-Z])|[_.]", " ", bare))
+    # In brackets, a unit or a key to the codes changes nothing. Other words may.
+    is_whole = bool(re.search(rf"(?i){_UNITS}|\d|/|^\w?\W*$", aside))
+    is_whole &= not re.fullmatch(_WHEN, compact(text))
+    for name in (re.sub(_UNITS, " ", text), re.sub("at(?=[de])", "", text, count=1)):
         for role, words in _HEADINGS.items():
-            if name in words.split():
-                return words.split().index(name), role
+            if compact(name) in words.split():
+                return words.split().index(compact(name)) if is_whole else GUESSED, role
     event = compact(re.sub(rf"{_UNITS}|\b(age|date|when)\b", " ", text))
     if re.fullmatch(_FIRST_SEEN, event) and (unit := re.search(r"\b(age|date)\b", text)):
-        return _GUESSED, "capture_date" if unit[
-            0
-        ] == "date" and "capt" in event else f"entry_{unit[0]}"
+        is_capture = unit[0] == "date" and "capt" in event
+        return GUESSED, "capture_date" if is_capture else f"entry_{unit[0]}"
     is_bare = is_age_heading(heading) or compact(text) in (*DAYS, "day", "week", "month")
-    return (9, "time") if is_bare and compact(text) != "years" else None
+    return (GUESSED, "time") if is_bare and compact(text) != "years" else None
 
 
 def _roles(headings: Iterable[str], options: ReadOptions) -> dict[str, str]:
     headings = [name for name in headings if 0 < len(name) < 60]
     given = {
-        "exit_age" if role == "age" else role: name
+        _ALIASES.get(role, role): name
         for role, wanted in options.columns.items()
         for name in headings
-        if is_called(name, wanted) and (role in _HEADINGS or role == "age")
+        if is_called(name, wanted) and _ALIASES.get(role, role) in _HEADINGS
     }
-    ranked = sorted((*found, name) for name in headings if (found := _role_of(name)))
-    roles = {role: name for _, role, name in reversed(ranked) if name not in given.values()} | given
-    if "age" in options.columns and "exit_age" in given:
-        roles["time"] = roles.pop("exit_age")
-    elif roles.keys() & set(ENDS) - {"time"}:
-        roles.pop("time", None)
-    return roles
+    ranked = sorted((*found, name) for name in headings if (found := role_of(name)))
+    return {role: name for _, role, name in reversed(ranked) if name not in given.values()} | given
 
 
 def _records(sheet: Sheet, row: int, options: ReadOptions) -> Records | None:
     """The records under this row of headings, unless its columns count individuals."""
     roles = _roles(sheet.head[row], options)
-    others = (parse_heading(name) for name in sheet.head[row] if name not in roles.values())
+    if not (roles.keys() & set(ENDS) or {"birth_date", "died"} <= roles.keys()):
+        return None
     asked = options.columns.keys()
-    is_told = bool(asked & _HEADINGS.keys() - {"censored"})
-    if not is_told and (asked & set(MEASURES) - {"censored"} or any(map(_is_count, others))):
+    is_told = bool(asked & set(RECORD_ROLES))
+    others = (name for name in sheet.head[row] if name not in roles.values())
+    is_by_age = "exposure" in asked and "entry_age" not in roles
+    if not is_told and (
+        is_by_age or asked & set(MEASURES) - {"censored", "exposure"} or any(map(is_count, others))
+    ):
         return None
     frame = frame_under(sheet, row)
-    records = Records(frame, _roles(frame.columns, options))
-    roles = records.roles
-    if not roles.keys() & set(ENDS):
-        return None
+    records = Records(frame, roles := _roles(frame.columns, options))
     filled = [column.matches(".") for column in frame.columns.values()]
     frame.keep(np.any(filled, axis=0) & ~next(iter(frame.columns.values())).matches(_NO_ROW))
     _relabel(records, options)
     for role, dated in {"exit_age": "exit", "entry_age": "entry", "died": "death"}.items():
-        if role in roles and records[role].matches(DATE).any():
+        is_serial = role == "died" and "birth_date" in roles
+        if role in roles and records[role].matches(DATE + f"|^{SERIAL}" * is_serial).any():
             roles[f"{dated}_date"] = roles.pop(role)
     for role in () if "birth_date" in roles else ("entry", "exit"):
         is_vague = "date" not in roles.get(f"{role}_date", "date").casefold()
         if is_vague and not records[f"{role}_date"].matches(DATE).any():
             roles.setdefault(f"{role}_age", roles.pop(f"{role}_date"))
-    if not len(frame.lines):
+    end, fate = records.first(ENDS), records.first(FATES)
+    if not end or not len(frame.lines):
         return None
     if is_told or roles.keys() & {"exit_date", "death_date"}:
         return records
-    fate = next((role for role in ("died", "censored") if role in roles), None)
-    end = next(role for role in ENDS if role in roles)
-    if fate is None:
+    if not fate:
         is_list = end in ("death_age", "captivity", "exit_age") and _is_list(records, end)
         return records if is_list else None
-    known = records[fate].matches(f"(?i)^({YES}|{NO}|{DEAD}|{ALIVE}|2)$")
+    known = ~np.isnan(fates(records[fate], fate)) | records[fate].matches("^2$")
     is_sure = end == "exit_age" and compact(roles[end]) not in ("endage", "ageend")
-    return records if known.mean() > 0.5 and (is_sure or not _is_grid(records[end])) else None
+    ages = records["entry_age" if "exposure" in asked else end]
+    return records if known.mean() > 0.5 and (is_sure or not is_grid(ages)) else None
 
 
 def _relabel(records: Records, options: ReadOptions) -> None:
@@ -224,29 +243,46 @@ def _relabel(records: Records, options: ReadOptions) -> None:
                     frame.keep(~rows)
 
 
-def _is_count(heading: Any) -> bool:
-    return heading.role in MEASURES and heading.role != "population" and not heading.rest
+def is_count(heading: str) -> bool:
+    """Whether a heading is that of a table by age. `population` may name a group."""
+    parsed = parse_heading(heading)
+    return parsed.role in MEASURES and parsed.role != "population" and not parsed.rest
 
 
 def _is_list(records: Records, end: str) -> bool:
     """Whether these are ages at death, with no column that says how many died at each."""
-    counts = r"(?i)^(n|no|num|number|counts?|freq|frequency|value|total|population|(fe)?males?)\b"
     others = records.free
-    if any(re.match(counts, name) for name in others) or records.roles.keys() == {"exit_age"}:
+    if any(re.match(rf"(?i)({COUNTS})\b", name) for name in others) or [*records.roles] == [
+        "exit_age"
+    ]:
         return False
-    is_rising = len(steps := _steps(records[end])) > 0 and (steps > 0).all()
+    is_rising = len(steps := np.diff(numbers(records[end]))) > 0 and (steps > 0).all()
     could_count = any(compact(name) != "id" for name in others)
-    return not (could_count and (is_rising or _is_grid(records[end])))
+    return not (could_count and (is_rising or is_grid(records[end])))
 
 
-def _is_grid(ages: Column) -> bool:
+def is_grid(ages: Column) -> bool:
     """Whether the rows go up through the ages, as those of a table of counts do."""
-    steps = _steps(ages)
+    steps = np.diff(numbers(ages)).round(6)
     commonest = np.unique(steps[steps > 0], return_counts=True)[1].max(initial=0)
     return bool(commonest > 0.6 * len(steps) or ages.matches(r"^\d+ ?(-|–|\+$)").any())
 
 
-def _steps(ages: Column) -> Array:
-    ages = ages.sub(",", ".")
-    numbers = pd.to_numeric(pd.Series(ages.texts, dtype=object), errors="coerce")
-    return np.diff(numbers.to_numpy(float)[ages.codes]).round(6)
+def numbers(column: Column) -> Array:
+    """The plain numbers, and NaN for the rest. It is enough for judging what a column holds."""
+    column = column.sub(",", ".")
+    found = pd.to_numeric(pd.Series(column.texts, dtype=object), errors="coerce")
+    return found.where(np.isfinite(found)).to_numpy(float)[column.codes]
+
+
+def has_twos(column: Column) -> bool:
+    """Whether the codes are 2 and 1, as in R, and not 1 and 0."""
+    return column.matches("^2$").sum() > 1 and not column.matches(f"(?i)^({NO})$").any()
+
+
+def fates(column: Column, role: str) -> Array:
+    """1 for each that died, 0 for each that did not, and NaN where the cell says neither."""
+    yes, no = ("2", YES) if has_twos(column) else (YES, NO)
+    dead, alive = (yes, no) if role == "died" else (no, yes)
+    said = [column.matches(f"(?i)^({one})$") for one in (f"{dead}|{DEAD}", f"{alive}|{ALIVE}")]
+    return np.select(said, [1.0, 0.0], np.nan)

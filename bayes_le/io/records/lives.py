@@ -1,6 +1,7 @@
 """From the cells of records to each individual's ages at entry and exit, and its fate."""
 
 import re
+import shlex
 
 import numpy as np
 
@@ -10,11 +11,24 @@ from bayes_le.data.validation import Array, listed
 from bayes_le.data.vocabulary import column_id
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Mask
-from bayes_le.io.headings import age_unit
+from bayes_le.io.headings import age_unit, is_age_heading
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.records.dates import check_dates, read_dates
-from bayes_le.io.records.finding import ALIVE, BLANK, DAYS, DEAD, ENDS, GROUPS, NO, YES, Records
+from bayes_le.io.records.finding import (
+    BLANK,
+    DAYS,
+    ENDS,
+    FATES,
+    GROUPS,
+    VAGUE_FATE,
+    Records,
+    fates,
+    has_twos,
+)
+from bayes_le.io.remarks import Question, as_flags
 from bayes_le.io.tidy.numbers import read_numbers
+
+_BEYOND_CHANCE = 5  # if five are expected, there is none once in 150 studies
 
 
 def read_lives(records: Records, options: ReadOptions, remarks: list[Remark]) -> tuple[Lives, str]:
@@ -33,17 +47,19 @@ def read_lives(records: Records, options: ReadOptions, remarks: list[Remark]) ->
     if records.is_dated:
         unit = _from_dates(records, values, unit, remarks)
     ends = [role for role in ENDS if role in values]
-    entered = [role for role in ("entry_age", "entry_date", "capture_date") if role in roles]
-    entry = np.nan_to_num(values[entered[0]]) if entered else np.zeros(len(frame.lines))
+    entered = records.first(("entry_age", "entry_date", "capture_date"))
+    entry = np.nan_to_num(values[entered]) if entered else np.zeros(len(frame.lines))
     death = next((values[role] for role in ends if role.startswith("death")), None)
-    exit = values[ends[0]] + (entry if ends[0] == "duration" else 0)
+    exit = values[ends[0]]
+    if ends[0] in ("duration", "time") and entry.any():
+        exit = exit + entry * _runs_from_entry(records, ends[0], exit, entry, options, remarks)
     exit = exit if death is None else np.where(np.isnan(death), exit, death)
     records.refuse(np.isnan(exit), ends[0], "each needs the age or date when it was last seen")
     if (early := exit < entry).any():
-        began = records[entered[0]].at(early.argmax())
-        records.refuse(early, ends[0], f"that is before its {roles[entered[0]]}, {began}")
-    if roles.keys() & {"died", "censored"}:
-        died = _died(records, remarks)
+        began = records[entered].at(early.argmax())
+        records.refuse(early, ends[0], f"that is before its {roles[entered]}, {began}")
+    if fate := records.first(FATES):
+        died = _died(records, fate, remarks)
     else:
         died = np.ones(len(exit), bool) if death is None else ~np.isnan(death)
         if died.all():
@@ -53,36 +69,57 @@ def read_lives(records: Records, options: ReadOptions, remarks: list[Remark]) ->
     return Lives(entry, exit, died), unit or "years"
 
 
+def _runs_from_entry(
+    records: Records, role: str, time: Array, entry: Array, options: ReadOptions, told: list[Remark]
+) -> bool:
+    """Whether a time is counted from entry, or from birth as in lifelines and R."""
+    name, start = records.roles[role], records.roles["entry_age"]
+    below = int((time < entry).sum())
+    # How many times would lie below their entry by chance, if they ran from it.
+    expected = np.sum(1 - np.searchsorted(np.sort(entry), time, "right") / len(entry))
+    is_age = not below and expected > _BEYOND_CHANCE
+    if records.is_named(role, options) or is_age_heading(name):
+        from_entry = role == "duration"
+    elif below if role == "duration" else is_age:
+        from_entry = below > 0
+    else:
+        answers = [{"columns": {one: name}} for one in ("exposure", "exit_age")]
+        raise Question(
+            f"In {records.frame.name}, {name} could be the time since {start}, in the same unit "
+            "(exposure)" + ", or since birth, as in lifelines (exit_age)" * (not below) + ".",
+            answers[::-1] if expected > 1 or role == "time" else answers,
+        )
+    said = "{heading!r} was taken to run from {origin}."
+    origin = f"{start!r}, and was added to it" if from_entry else f"birth, and not from {start!r}"
+    # A few below their entry, where chance would put many, may be slips in ages at exit.
+    is_odd = 0 < below < expected / 10 and not records.is_named(role, options)
+    told.append((Doubt if is_odd else Note)("time_origin", said, heading=name, origin=origin))
+    return from_entry
+
+
 def _note_all_died(records: Records, remarks: list[Remark]) -> None:
     remarks.append(Note("all_died", "Every individual was taken to have been seen to die."))
-    for name in records.free:
-        is_fate = records.frame.columns[name].matches(f"(?i)^({YES}|{NO}|{DEAD}|{ALIVE})$").all()
-        if is_fate and column_id(name) not in GROUPS:
-            remarks.append(
-                Doubt(
-                    "unused",
-                    "If {names!r} tells who died, say --column died={names} or --column "
-                    "censored={names}; as it is, all were taken to have died.",
-                    names=name,
-                )
-            )
+    said = "If {names!r} tells who died, say {died} or {censored}; all were taken to have died."
+    for name in (name for name in records.free if column_id(name) not in GROUPS):
+        if not np.isnan(fates(records.frame.columns[name], "died")).any():
+            flags = {role: as_flags({"columns": {role: name}}) for role in FATES}
+            remarks.append(Doubt("unused", said, names=name, **flags))
 
 
-def _died(records: Records, remarks: list[Remark]) -> Mask:
-    role = "died" if "died" in records.roles else "censored"
-
-    def matching(pattern: str) -> Mask:
-        return records[role].matches(f"(?i)^({pattern})$")
-
-    yes, no, two = matching(YES), matching(NO), matching("2")
-    if role == "died" and two.sum() > 1 and not no.any():
-        said = "In {heading!r}, 2 was read as died and 1 as censored."
-        remarks.append(Note("two_is_died", said, heading=records.roles[role]))
-        yes, no = two, yes
-    dead, alive = (yes, no) if role == "died" else (no, yes)
-    dead, alive = dead | matching(DEAD), alive | matching(ALIVE)
-    records.refuse(~dead & ~alive, role, "it must be 1 or 0, yes or no, or dead or alive")
-    return dead
+def _died(records: Records, role: str, remarks: list[Remark]) -> Mask:
+    column, heading = records[role], records.roles[role]
+    found = fates(column, role)
+    if (unknown := np.isnan(found)).any():
+        other = column.at(unknown.argmax())
+        hint = f". If that is a death, say --relabel {shlex.quote(f'{heading}:{other}=dead')}"
+        why = "it must be 1 or 0, yes or no, or dead or alive"
+        records.refuse(unknown, role, why + hint * bool(other and len(column.distinct()) < 10))
+    if has_twos(column) or (re.match(VAGUE_FATE, heading) and column.matches(r"^\d").any()):
+        said = "In {heading!r}, {code} was read as {role}; {died:,} of {rows:,} died."
+        kind, code = ("two_is_died", 2) if has_twos(column) else ("fate_codes", 1)
+        counts = {"died": int(found.sum()), "rows": len(found)}
+        remarks.append(Note(kind, said, heading=heading, code=code, role=role, **counts))
+    return found == 1
 
 
 def _from_dates(
@@ -90,8 +127,8 @@ def _from_dates(
 ) -> str:
     """Add the ages that the dates give to `values`, and give their unit."""
     days = read_dates(records, remarks)
-    origin = next((r for r in ("birth_date", "entry_date", "capture_date") if r in days), None)
-    if origin is None:
+    origin = records.first(("birth_date", "entry_date", "capture_date"))
+    if not origin:
         raise InputError(f"{records.frame.name} has dates of exit, and needs a column birth_date.")
     records.refuse(np.isnan(days[origin]), origin, "every individual needs one")
     spans = {role: days[role] - days[origin] for role in days if role != "birth_date"}
