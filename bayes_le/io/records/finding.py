@@ -277,7 +277,7 @@ def numbers(column: Column) -> Array:
 
 def has_twos(column: Column) -> bool:
     """Whether the codes are 2 and 1, as in R, and not 1 and 0."""
-    return column.matches("^2$").sum() > 1 and not column.matches(f"(?i)^({NO})$").any()
+    return int(column.matches("^2$").sum()) > 1 and not column.matches(f"(?i)^({NO})$").any()
 
 
 def fates(column: Column, role: str) -> Array:

@@ -144,8 +144,8 @@ def _counted_in(records: Records) -> str | None:
         if re.fullmatch(rf"{finding.COUNTS}|(n |at |n at )?risk|alive", " ".join(terms(name))):
             counts = numbers(columns[name])
             kinds = group_numbers((columns[other] for other in columns if other != name), rows)
-            is_count = all(counts % 1 == 0) and counts.max() > 2 and any(np.diff(counts) <= 0)
-            if is_count and kinds[-1] == rows - 1:
+            is_serial = 2 * sum(np.diff(counts) == 1) > rows  # it numbers the rows
+            if all(counts % 1 == 0) and max(counts) > 2 and not is_serial and kinds[-1] == rows - 1:
                 return name
     return None
 
