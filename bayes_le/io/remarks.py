@@ -31,6 +31,17 @@ class Question(InputError):
         super().__init__(" ".join(filter(None, (fault, otherwise, besides))))
         self.fault, self.answers, self.otherwise, self.besides = fault, answers, otherwise, besides
 
+    def answered(self, working: Sequence[dict[str, Any]]) -> InputError:
+        """The refusal, with the answers that were found to work."""
+        advice = f"Say {as_choice(working)}." if working else self.otherwise
+        return InputError(" ".join(filter(None, (self.fault, advice, self.besides))))
+
+
+def as_choice(answers: Sequence[dict[str, Any]]) -> str:
+    """Answers as they are typed, the likeliest apart from the others."""
+    first, *others = dict.fromkeys(map(as_flags, answers))
+    return first + f" or, less likely, {' or '.join(others)}" * bool(others)
+
 
 def as_flags(answer: dict[str, Any]) -> str:
     """An answer as it is typed on the command line."""
