@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -146,28 +146,36 @@ def _is_killed_worker(error: Exception) -> bool:
 @contextmanager
 def _processes(count: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
     """Fresh interpreters, as under `spawn`, which need no `__main__` guard in the user's script."""
+    from multiprocessing import Pipe
+
     import loky
 
-    executor = loky.ProcessPoolExecutor(count, env=_ONE_THREAD, initializer=_watch_parent)
-    try:
-        yield executor, lambda: count
-    finally:
-        executor.shutdown(kill_workers=True)
+    # On every system a process's pipes close when it ends, however that happens. Windows does not
+    # change an orphan's `getppid`, and only there does loky give `parent_process` a sentinel.
+    lifeline, held = Pipe(duplex=False)
+    with lifeline, held:
+        executor = loky.ProcessPoolExecutor(
+            count, env=_ONE_THREAD, initializer=_watch_parent, initargs=(lifeline,)
+        )
+        try:
+            yield executor, lambda: count
+        finally:
+            executor.shutdown(kill_workers=True)
 
 
-def _watch_parent() -> None:
-    """In a worker: leave Ctrl-C to the parent, and do not outlive one that was killed."""
+def _watch_parent(lifeline: Any) -> None:
+    """In a worker: leave Ctrl-C to the parent, and end when its end of the pipe closes."""
     import os
     import signal
     import threading
 
-    def watch(parent: int) -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import time
 from contextlib import closing, suppress
 
 import pandas as pd
+import psutil
 import pytest
 
 import bayes_le as ble
@@ -37,14 +38,50 @@ def finished(checkpoint):
     return 0
 
 
-def test_a_killed_command_resumes(tmp_path):
+def is_running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def assert_all_end(processes):
+    deadline = time.monotonic() + 60
+    while (left := list(filter(is_running, processes))) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    for process in left:
+        process.kill()
+    assert not left
+
+
+def test_a_worker_ends_with_a_parent_that_was_killed_while_it_started():
+    # Such a worker never sees its parent's id change, as no worker does on Windows.
+    code = (
+        "import time\n"
+        "from bayes_le.runs.workers import _processes\n"
+        "with _processes(1) as (executor, _):\n"
+        "    executor.submit(time.sleep, 600)\n"
+        "    print(flush=True)\n"
+        "    time.sleep(600)\n"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as parent:
+        parent.stdout.readline()
+        children = psutil.Process(parent.pid).children()
+        parent.kill()
+    assert children
+    assert_all_end(children)
+
+
+def test_a_killed_command_leaves_no_worker_and_resumes(tmp_path):
     areas = samples.areas(200)
     pd.concat(one.to_frame() for one in areas.values()).to_csv(tmp_path / "in.csv", index=False)
     command = [*COMMAND, "estimate", "in.csv", "-o", "out.csv", "--seed", "1", "--workers", "2"]
     with subprocess.Popen(command, cwd=tmp_path) as first:
         while first.poll() is None and not finished(tmp_path / ".out.csv.checkpoint"):
             time.sleep(0.02)
+        children = psutil.Process(first.pid).children()
         first.kill()
+    assert len(children) >= 2
+    assert_all_end(children)
     assert first.returncode == -signal.SIGKILL
     assert not (tmp_path / "out.csv").exists()
 
