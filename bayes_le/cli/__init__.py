@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 import warnings
@@ -20,6 +21,9 @@ def main(arguments: list[str] | None = None) -> None:
         # would take a fifth of a short command's time.
         gc.set_threshold(20_000)
         atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # As on standard error, a letter that the code page lacks is spelt out.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # Commands print every warning themselves, after the result.
         with warnings.catch_warnings(action="ignore", category=BayesLEWarning), failing_last():

@@ -73,7 +73,7 @@ def write_table(
     """
     format = output_format(format, path)
     if path is None or str(path) == "-":
-        _print(_text(frame, format))
+        _print(_text(frame, format), for_people=format == "table")
         return
     with atomic_path(path) as scratch:
         if format == "xlsx":
@@ -84,9 +84,14 @@ def write_table(
             scratch.write_text(_text(frame, format), encoding="utf-8", newline="")
 
 
-def _print(text: str) -> None:
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+def _print(text: str, for_people: bool) -> None:
+    """Data go out as a file would hold them. People get what their terminal can show."""
+    # Bytes escape both the code page and Windows' line endings. A notebook's stream takes none.
+    if not for_people and hasattr(sys.stdout, "buffer"):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode("utf-8", "backslashreplace"))
+    else:
+        sys.stdout.write(text)
     sys.stdout.flush()
 
 
