@@ -45,12 +45,13 @@ def compare(
     elif of_table:
         is_stable = of_table.keys() & {"growth", "birth_pulse"}
         table = ModelMaker("standing" if is_stable else "life-table", of_table).made()
+    data = reading.read()
     result = api.compare(
-        reading.read(),
+        data,
         formula=ModelMaker("rao-carey", settings).made(),
         reference=table,
         census=ModelMaker("census", settings, strict=False).made(),
         tolerance=tolerance,
-        **sampling.options(writing),
+        **sampling.options(writing, data),
     )
     sampling.deliver(result, writing)

@@ -66,7 +66,7 @@ def estimate(
         "neighbours": neighbours,
     }
     result = api.estimate(
-        data, maker, pool=pool, **known, at_age=at_age, **sampling.options(writing)
+        data, maker, pool=pool, **known, at_age=at_age, **sampling.options(writing, data, pool)
     )
     table = result.life_table() if by_age else None
     sampling.deliver(result, writing, table)

@@ -18,6 +18,10 @@ def report(
     geojson: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The areas' outlines, for a batch's map.")
     ] = None,
+    geojson_key: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The outlines' property that names the areas."),
+    ] = None,
 ) -> None:
     """One self-contained HTML page for a saved fit, comparison or batch.
 
@@ -29,4 +33,4 @@ def report(
     result = load(fit)
     output = output or fit.with_suffix(".html")
     check_output(output, [fit, *filter(None, [geojson])])
-    say(f"Wrote {write_report(result, output, geojson=geojson)}", error=True)
+    say(f"Wrote {write_report(result, output, geojson=geojson, key=geojson_key)}", error=True)

@@ -29,6 +29,9 @@ class Sampling:
         Path | None,
         option("Output", "FILE", "The areas' outlines. --plot and --report then draw a map."),
     ] = None
+    geojson_key: Annotated[
+        str | None, option("Output", "NAME", "The outlines' property that names the areas.")
+    ] = None
     method: Annotated[
         str | None,
         option(_PANEL, "NAME", "laplace (fast), nuts, or auto: laplace, then nuts if it may help."),
@@ -51,10 +54,10 @@ class Sampling:
         option(_MANY, "FILE", "Keep finished work here, to resume. With -o, that is automatic."),
     ] = None
 
-    def options(self, writing: Writing) -> dict[str, Any]:
+    def options(self, writing: Writing, data: Any, pool: str | None = None) -> dict[str, Any]:
         """The keywords of `estimate` and `compare`."""
-        self._check_map(writing)
-        outputs = ("save", "report", "geojson")
+        self._check_map(writing, data, pool)
+        outputs = ("save", "report", "geojson", "geojson_key")
         given = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in outputs}
         given |= {"seed": writing.seed, "level": writing.level, "progress": True}
         given["checkpoint"] = self.checkpoint or self._own_checkpoint(writing)
@@ -87,25 +90,44 @@ class Sampling:
         if is_batch:
             missing = rows["e0" if "e0" in rows else "error"].isna()
             count_unanswered(rows["status"].tolist(), int(missing.sum()))
-        writing.picture(result, self.geojson)
+        writing.picture(result, self.geojson, self.geojson_key)
         if self.report is not None:
             from bayes_le.views.report import write_report
 
             seed = [] if writing.seed is not None else ["--seed", str(result.seed)]
             command = shlex.join(["bayes-le", *sys.argv[1:], *seed])
             with attempted():
-                say(f"Wrote {write_report(result, self.report, command, self.geojson)}", error=True)
+                path = write_report(result, self.report, command, self.geojson, self.geojson_key)
+                say(f"Wrote {path}", error=True)
 
-    def _check_map(self, writing: Writing) -> None:
+    def _check_map(self, writing: Writing, data: Any, pool: str | None) -> None:
         """Refuse a map that cannot be drawn before any work is done."""
         if self.geojson is None:
+            if self.geojson_key is not None:
+                raise InputError("--geojson-key needs --geojson FILE, whose property it names.")
             return
+        import pandas as pd
+
+        from bayes_le.data import Populations
+        from bayes_le.data.remarks import Note
+        from bayes_le.results.naming_columns import column_at
         from bayes_le.views.boundaries import read_areas
+        from bayes_le.views.matching import match
+        from bayes_le.views.overview import year_column
+        from bayes_le.views.plots.selection import area_columns
 
         if writing.plot is None and self.report is None:
             raise InputError("--geojson needs --plot or --report, in which to draw the map.")
         writing.check([self.geojson], self.save, self.report, self.checkpoint)
-        read_areas(self.geojson)
+        areas = read_areas(self.geojson)
+        if not isinstance(data, Populations):
+            return
+        keys = pd.DataFrame(list(data.order), columns=list(data.by))
+        naming = area_columns(keys, year_column(keys), pool and data.by[column_at(data, pool)])
+        for remark in match(areas, keys[naming], self.geojson_key)[1]:
+            # A plot gives its own warnings.
+            if isinstance(remark, Note) or writing.plot is None:
+                say(remark, lead="" if isinstance(remark, Note) else "Warning: ", error=True)
 
     def _own_checkpoint(self, writing: Writing) -> Path | None:
         """Beside the output until that is written, so that a killed command resumes if rerun."""

@@ -91,14 +91,13 @@ class Writing:
         for sentence in warnings:
             say(sentence, lead="Warning: ", error=True)
 
-    def picture(self, result: Any, geojson: Path | None = None) -> None:
+    def picture(self, result: Any, geojson: Path | None = None, key: str | None = None) -> None:
         """Draw the result, if that was asked for."""
         if self.plot is not None:
             with attempted():
                 kind = self.plot_kind or ("map" if geojson else None)
-                save_picture(
-                    result, self.plot, kind, **{"geojson": geojson} if kind == "map" else {}
-                )
+                options = {"geojson": geojson, "key": key} if kind == "map" else {}
+                save_picture(result, self.plot, kind, **options)
                 say(f"Wrote {self.plot}", error=True)
 
 
@@ -156,8 +155,7 @@ def say(text: str, *, lead: str = "", error: bool = False) -> None:
             break_long_words=False,
             break_on_hyphens=False,
         )
-        encoding = stream.encoding or "utf-8"
-        typer.echo(wrapped.encode(encoding, "backslashreplace").decode(encoding), err=error)
+        typer.echo(wrapped, err=error)
 
 
 def count_unanswered(statuses: Sequence[str], unanswered: int) -> None:

@@ -34,11 +34,16 @@ class Result:
 
         return plot(self, kind, ax, **options)
 
-    def report(self, path: str | os.PathLike[str], geojson: Any = None) -> Path:
-        """Write one self-contained HTML page. For a batch, `geojson` adds a map of its areas."""
+    def report(
+        self, path: str | os.PathLike[str], geojson: Any = None, key: str | None = None
+    ) -> Path:
+        """Write one self-contained HTML page. For a batch, `geojson` adds a map of its areas.
+
+        `key` is the property that names them, as for `bayes_le.plot`.
+        """
         from bayes_le.views.report import write_report
 
-        return write_report(self, path, geojson=geojson)
+        return write_report(self, path, geojson=geojson, key=key)
 
     def __repr__(self) -> str:
 

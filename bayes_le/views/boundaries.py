@@ -1,4 +1,4 @@
-"""Areas' outlines from GeoJSON, and which population each belongs to."""
+"""Areas' outlines from GeoJSON."""
 
 import json
 import os
@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from bayes_le.data.validation import listed
-from bayes_le.data.vocabulary import compact
 from bayes_le.demography.backend import Array
 from bayes_le.errors import InputError
+
+FEATURE_ID = "feature.id"
+"""The name, among the properties, of the `id` that GeoJSON allows beside them."""
 
 
 class Area(NamedTuple):
@@ -43,32 +43,6 @@ def read_areas(geojson: Any) -> list[Area]:
     return areas
 
 
-def match(areas: list[Area], keys: pd.DataFrame, key: str | None) -> tuple[list[str], pd.Series]:
-    """The areas' names and the populations', by the property and the column that agree most.
-
-    Case, accents, punctuation and leading zeros are ignored, unless only they tell two apart.
-    """
-    properties = list(dict.fromkeys(name for area in areas for name in area.properties))
-    if key is not None and key not in properties:
-        raise InputError(f"The areas have no property {key!r}; they have {listed(properties)}.")
-    best: tuple[int, list[str], pd.Series] | None = None
-    for column in keys:
-        names = keys[column].map(_spelling)
-        spelling = _spelling if names.nunique() == keys[column].nunique() else str
-        names = keys[column].map(spelling)
-        for one in properties if key is None else [key]:
-            own = [spelling(area.properties.get(one, "")) for area in areas]
-            if (count := len(set(own) & set(names) - {""})) > (best[0] if best else 0):
-                best = count, own, names
-    if best is None:
-        example = listed(f"{k}={v}" for k, v in areas[0].properties.items()) or "no properties"
-        raise InputError(
-            f"No area of the map is named like a population. The first area has {example}, and "
-            f"the first population is {', '.join(keys.iloc[0])}."
-        )
-    return best[1:]
-
-
 def projected(areas: list[Area]) -> list[list[Array]]:
     """The rings on a plane. Longitudes shrink with latitude, and do not break at 180°."""
     x, y = np.concatenate([ring for area in areas for ring in area.rings]).T
@@ -89,11 +63,11 @@ def signed_area(ring: Array) -> float:
 
 
 def _properties(feature: Mapping[str, Any]) -> dict[str, str]:
-    found = {"id": feature.get("id"), **(feature.get("properties") or {})}
+    found = {**(feature.get("properties") or {}), FEATURE_ID: feature.get("id")}
     return {
         str(name): f"{value:.15g}" if isinstance(value, float) else str(value)
         for name, value in found.items()
-        if isinstance(value, str | int | float)
+        if isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value))
     }
 
 
@@ -111,7 +85,3 @@ def _rings(geometry: Mapping[str, Any] | None) -> list[Array]:
                 ring = np.asarray_chkfinite([(x, y) for x, y, *_ in points], float)
                 rings.append(ring if (signed_area(ring) > 0) == (at == 0) else ring[::-1])
     return rings
-
-
-def _spelling(name: str) -> str:
-    return str(int(name)) if name.isdecimal() else compact(name) or name

@@ -101,7 +101,7 @@ class Overview:
         further = source._record.estimates if is_batch(source) else {}
         self.estimates = {self.column: self.quantity} | further
         self.has_life_tables = is_batch(source) and source._tables is not None
-        self.year = _year_column(self.keys)
+        self.year = year_column(self.keys)
         is_several = self.is_compared and "formula" in self.keys and "value_lower" in self.frame()
         self.formulas = list(self.keys["formula"].unique()) if is_several else []
         self.rows = "comparisons" if is_several else "populations"
@@ -172,7 +172,7 @@ class Overview:
         return "life expectancy or Rao–Carey value" if formula else "life expectancy"
 
 
-def _year_column(keys: pd.DataFrame) -> str | None:
+def year_column(keys: pd.DataFrame) -> str | None:
     years = [name for name in keys if column_id(name) == "year"]
     others = [name for name in keys if re.search("period|time|date", name, re.IGNORECASE)]
     dated = [name for name in others if all(map(parse_period, keys[name].unique()))]

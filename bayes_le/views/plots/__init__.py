@@ -37,7 +37,7 @@ def plot(result: Any, kind: str | None = None, ax: Any = None, **options: Any) -
             a batch, `estimate`: a column such as `"e65"`; `where`: the rows to show, as in
             `{"year": 2020}`; and for `ranked` and `trend`, `highlight`: a few places to mark. For
             `map`, `geojson`: a file or a parsed collection; and `key`: the property that names the
-            areas, if the one that matches most of them is not it.
+            areas, or `"COLUMN=PROPERTY"`. By default it is the one named like the data's column.
     """
     if ax is None:
         return _on_new_figure(canvas.shown_figure, result, kind, options)

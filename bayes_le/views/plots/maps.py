@@ -15,9 +15,11 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
+from bayes_le.data.remarks import Doubt
 from bayes_le.demography.backend import Array
 from bayes_le.errors import BayesLEWarning, InputError
 from bayes_le.views import boundaries, wording
+from bayes_le.views.matching import match
 from bayes_le.views.overview import Overview
 from bayes_le.views.plots import canvas
 from bayes_le.views.plots.canvas import GREY, INK, PALE, Caption
@@ -42,7 +44,9 @@ def choropleth(
     chosen = Selection(overview, estimate, level, where)
     chosen.keep_latest()
     areas, rows = boundaries.read_areas(geojson), chosen.rows
-    outlined, names = boundaries.match(areas, overview.keys.loc[rows.index, chosen.areas], key)
+    # By all the rows, so that every period and every choice of `where` is matched alike.
+    matching, remarks = match(areas, overview.keys[chosen.areas], key)
+    outlined, names = matching.outlined, overview.keys[matching.column]
     chosen.rows = rows = rows.assign(area=names, width=rows["upper"] - rows["lower"])
     drawn = rows[rows["area"].isin(outlined)]
     if (twice := drawn[drawn.duplicated(["area", "group"], keep=False)]).size:
@@ -77,6 +81,10 @@ def choropleth(
     across = 1.8 if canvas.is_narrow(ax) else 3.2
     inches = (across * _shape(points) + 1.1) * len(groups)
     note = "The darker an area on the right, the less is known of it." + _unmatched(rows, outlined)
+    for remark in remarks:
+        note += f" {remark}"
+        if isinstance(remark, Doubt):
+            warnings.warn(remark, BayesLEWarning, stacklevel=2)
     return chosen.caption(chosen.quantity, note, inches, 6.8)
 
 
@@ -146,7 +154,7 @@ def _marks(ax: Axes, rows: pd.DataFrame, centres: Array, reference: float) -> No
             ax.plot(x, y, marker, mfc=face, mec=INK, mew=0.6, markersize=size, label=label)
 
 
-def _unmatched(rows: pd.DataFrame, outlined: list[str]) -> str:
+def _unmatched(rows: pd.DataFrame, outlined: list[str | None]) -> str:
     answered = set(rows.dropna(subset="median")["area"])
     grey = sum(name not in answered for name in outlined)
     note = f" Areas with no estimate ({grey:,}) are grey." * bool(grey)

@@ -45,7 +45,7 @@ class Selection:
         self.unit = overview.unit if wording.is_a_time(self.column) else ""
         frame, keys = overview.frame(self.level), overview.keys
         year, places = overview.year, keys.drop(columns=["formula"] * bool(overview.formulas))
-        self.areas = areas = _area_columns(places, year, overview.pool)
+        self.areas = areas = area_columns(places, year, overview.pool)
         rows = pd.DataFrame(limits_of(frame, self.column).T, columns=LIMITS).assign(
             name=overview.names,
             place=_joined(keys[areas]),
@@ -131,7 +131,7 @@ def average_label(rows: pd.DataFrame) -> str:
     return AVERAGE if rows.dropna(subset="median")["size"].all() else "Average"
 
 
-def _area_columns(keys: pd.DataFrame, year: str | None, pool: str | None) -> list[str]:
+def area_columns(keys: pd.DataFrame, year: str | None, pool: str | None) -> list[str]:
     """All but the sex and the year; in a pool, its column and any that follow from it."""
     free = [k for k in keys if column_id(k) != "sex" and k != year]
     if pool not in free:

@@ -67,12 +67,13 @@ class Page:
     remarks: Sequence[str] = ()
 
 
-def page_of(result: Any, geojson: Any = None) -> Page:
+def page_of(result: Any, geojson: Any = None, key: str | None = None) -> Page:
     """The contents for this result; with `geojson`, a map among them."""
+    if geojson is None and key is not None:
+        raise InputError("A key names a property of a map, so give geojson, or --geojson FILE.")
+    maps = [] if geojson is None else [picture(result, "map", geojson=geojson, key=key)]
     page = _page_of(result)
-    if geojson is None:
-        return page
-    return replace(page, pictures=[picture(result, "map", geojson=geojson), *page.pictures])
+    return replace(page, pictures=[*maps, *page.pictures])
 
 
 def _page_of(result: Any) -> Page:
