@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_le.comparison import Compared, formula_models, run_comparisons
 from bayes_le.data import Population, Populations
 from bayes_le.data.plausibility import refuse_period_deaths
+from bayes_le.data.radix import refuse_life_table
 from bayes_le.errors import InputError
 from bayes_le.inference.options import Options
 from bayes_le.inference.program import labels_of
@@ -312,11 +313,14 @@ def load(path: str | os.PathLike[str]) -> Fit | Comparison | Batch:
 
 def model_name(population: Population) -> str:
     """The model that makes the most of what is known."""
+    counted = population.mean_population is not None
+    if not population.since_capture:
+        refuse_period_deaths(population)
+    refuse_life_table(population)
     if population.since_capture:
         return "captive"
     if population.is_followed:
         return "cohort"
-    counted = population.mean_population is not None
     if counted and (population.deaths is not None or population.mx is not None):
         return "life-table"
     if counted and not population.is_human:
@@ -324,7 +328,6 @@ def model_name(population: Population) -> str:
     if counted:
         return "census"
     if any(column is not None for column in (population.deaths, population.dx, population.lx)):
-        refuse_period_deaths(population)
         return "cohort"
     raise InputError(
         "Rates alone carry no uncertainty, so there is nothing to estimate: life-table gives their "

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from bayes_le.data.age_pattern import unlike_people
 from bayes_le.data.conventions import signs_of_closed
 from bayes_le.data.population import Population
+from bayes_le.data.radix import radix_as_count
 from bayes_le.data.remarks import Doubt, Remark
 from bayes_le.data.validation import FOLLOW_UP, SURVEY_DATES, Array
 from bayes_le.demography.closure import kannisto_groups
@@ -24,6 +26,7 @@ _HIGHEST_OLD_AGE_RATE = 0.35
 _MANY_SURVIVORS = 0.1
 _ROUGHER = 2.5
 _NEAR_IN_TIME = 5.0
+_OWN_AGREES = 0.005  # judgement: conventions for ax and the open group move a table by this share
 
 
 def in_human_years(population: Population) -> bool:
@@ -38,10 +41,10 @@ def doubts(population: Population, *, closed: bool = False) -> list[Remark]:
     """
     checks, ages = [] if closed or population.is_followed else [_last_group], population.ages
     if in_human_years(population):
-        checks += [_deaths_alone, _old_age_rate, _censuses_swapped]
+        checks += [_deaths_alone, unlike_people, _old_age_rate, _censuses_swapped]
     elif len(ages) > 1 if ages.is_open else _rates(population) is None:
         checks = []  # no age is known to be old, and a cohort's survivors have their own warning
-    found = [doubt for check in checks if (doubt := check(population))]
+    found = [doubt for check in (*checks, radix_as_count) if (doubt := check(population))]
     return found + _survey_dates(population)
 
 
@@ -73,13 +76,34 @@ def rough_expectancy(population: Population) -> float:
 
 
 def is_sound(population: Population) -> bool:
-    """Whether mortality, if the figures give any, is at a level that people have known."""
+    """Whether mortality, if the figures give any, has a level and shape that people have known."""
+    if in_human_years(population) and unlike_people(population):
+        return False
+    if (slip := radix_as_count(population)) and slip.kind == "survivors_as_count":
+        return False
     e0, lower = rough_expectancy(population), population.ages.lower
     if math.isnan(e0) or not population.is_human:
         return True
     given = np.zeros(0) if population.mx is None else population.mx[(lower >= 70) & (lower < _OLD)]
     too_high = _old_age_rate(population) or (len(given) and np.mean(given) > _HIGHEST_OLD_AGE_RATE)
     return not (too_high or is_out_of_range(population, e0))
+
+
+def against_own_expectancy(population: Population, e0: Array) -> list[Remark]:
+    """The warning that the life expectancy which the file states is well outside these draws."""
+    stated = next((one.values for one in population.notes if one.kind == "own_ex"), None)
+    if stated is None or population.since_capture:
+        return []
+    lower, median, upper = np.quantile(e0, [0.025, 0.5, 0.975])
+    slack = max(_OWN_AGREES * stated["ex"], stated["rounding"])
+    if not max(lower - stated["ex"], stated["ex"] - upper) > slack:
+        return []
+    said = (
+        "The file's own life expectancy at age {age:g} is {stated:.2f}, well outside the interval "
+        "of this estimate, {e0:.2f}. Check the columns with the command read, and whether the "
+        "file's figure was adjusted or is for another period."
+    )
+    return [Doubt("own_ex_outside", said, age=stated["age"], stated=stated["ex"], e0=median)]
 
 
 def ends_early(population: Population) -> bool:

@@ -1,5 +1,6 @@
 """One validated population."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from bayes_le.data.conventions import infer_species, settle_last_group, settle_l
 from bayes_le.data.follow_up import follow_up
 from bayes_le.data.migration import upgraded
 from bayes_le.data.period import Period, parse_period
+from bayes_le.data.radix import scaled_to_radix
 from bayes_le.data.regrouping import collapse_columns
 from bayes_le.data.remarks import SEVERITIES, Note, Remark, by_severity
 from bayes_le.data.validation import (
@@ -42,6 +44,8 @@ _SETTLED_BY = {
     "infant_deaths": "infant_deaths",
     "period_length": "years",
     "length_from_label": "years",
+    "own_ex": "deaths",
+    "rescaled": "radix",
 }
 
 
@@ -54,6 +58,7 @@ class Population:
     which are by default those that its `dates` span, or else 1.
     NaN in `deaths` is a missing or suppressed cell, and that row of `deaths_bounds` holds its known
     limits, if any. `survivors` are those of a followed cohort of `radix` who outlive the last age.
+    A table on another scale, such as `lx` from 1, is rescaled to that `radix`.
     Such a cohort may have `censored`, the number last seen alive in each group; `entered`, the
     number first seen in it; or `at_risk`, the number under observation as it begins.
     `under_five_mortality` (5q0) and `adult_mortality` (45q15) are probabilities from a survey, and
@@ -188,6 +193,8 @@ class Population:
         )
         state["dates"] = _dates(dates, self.period)
         state["ages"] = settle_last_group(groups, self, said)
+        for name, values in scaled_to_radix(self, said).items():
+            state[name] = checked_array(name, values, shape)
         first_year = self.deaths is not None and self.ages.bounds[:2] == (0, 1)
         if infant_deaths is None and first_year and 0 <= state["deaths"][0] < np.inf:
             state["infant_deaths"] = float(state["deaths"][0])
@@ -301,6 +308,13 @@ class Population:
         cleared: dict[str, Any] = dict.fromkeys(self._columns())
         kept = {"infant_deaths": self.infant_deaths, "notes": self.notes}
         return self.replace(age=ages, **cleared | columns | kept)
+
+    def _with_remarks(self, said: Iterable[Remark]) -> "Population":
+        """A copy with these remarks too. No figure changes, so nothing is checked again."""
+        other = copy.copy(self)
+        for name, remarks in by_severity(said).items():
+            other.__dict__[name] = (*getattr(self, name), *remarks)
+        return other
 
     def _columns(self) -> dict[str, Array]:
         return {name: values for name in ARRAYS if (values := getattr(self, name)) is not None}

@@ -16,6 +16,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from bayes_le.data import Population, Populations
+from bayes_le.data.plausibility import against_own_expectancy
 from bayes_le.data.populations import place_of
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.inference import laplace
@@ -64,7 +65,9 @@ class Default(Fitting):
 
     def posterior(self, population: Population, options: Options) -> Posterior:
         """See `Fitting`."""
-        return infer(self.program(population), options)
+        posterior = infer(self.program(population), options)
+        posterior.program.say(*against_own_expectancy(population, posterior.values["e0"]))
+        return posterior
 
     def program(self, population: Population) -> Program:
         """The chosen model for this population, which says why it was chosen."""

@@ -56,13 +56,12 @@ def test_a_calendar_year_s_deaths_are_no_cohort(method):
     method(year.replace(survivors=0))
 
 
-def test_a_published_table_keeps_its_survivors():
+def test_a_cohort_that_is_given_as_a_table_keeps_its_survivors():
     table = ble.life_table(US)
     rows = table[table.age < 90]
-    cut = ble.Population(age=AgeGrid(rows.age, 90), lx=rows.lx, dx=rows.dx)
+    cut = ble.Population(age=AgeGrid(rows.age, 90), lx=rows.lx, dx=rows.dx, radix=100_000)
     fit = ble.estimate(cut, seed=1)
     assert np.median(fit.draws()) == pytest.approx(table.ex[0], abs=0.2)
-    assert "only a radix" in " ".join(fit.warnings)
 
 
 def test_swapped_censuses():

@@ -91,8 +91,8 @@ def checked_population(
     except InputError as error:
         place = extract.source[0].place(extract.source[1][0]) if extract.source else extract.name
         raise InputError(f"{place.replace(', row ', ', from row ')}: {error}") from None
-    if mismatches := own_figures(population, own):
-        return population.replace(warnings=(*population.warnings, *mismatches))
+    if said := own_figures(population, own):
+        return population._with_remarks(said)
     return population
 
 

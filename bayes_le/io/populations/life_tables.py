@@ -53,13 +53,8 @@ def _drop_incomplete(columns: dict[str, Array], notes: list[Remark]) -> None:
     if counts or any(name in columns and name not in holed for name in _SCHEDULES):
         for name in holed:
             del columns[name]
-            notes.append(
-                Note(
-                    "incomplete_column",
-                    "{role} is missing at some ages, and was not used.",
-                    role=name,
-                )
-            )
+            said = "{role} is missing at some ages, and was not used."
+            notes.append(Note("incomplete_column", said, role=name))
 
 
 def _ax_in_units(columns: dict[str, Array], widths: Array, notes: list[Remark]) -> None:
@@ -148,14 +143,8 @@ def _closed(
             return groups
         rates = life_table_from_qx(dying, groups.grid(open_ended=True)).mx[:-1]
     columns["mx"] = np.append(rates, 1 / last)
-    notes.append(
-        Note(
-            "closed_by_own_ex",
-            "The table's own life expectancy at {age:g}, {ex:.2f}, closes it.",
-            age=groups.lower[-1],
-            ex=last,
-        )
-    )
+    said = "The table's own life expectancy at {age:g}, {ex:.2f}, closes it."
+    notes.append(Note("closed_by_own_ex", said, age=groups.lower[-1], ex=last))
     return groups
 
 
@@ -187,48 +176,36 @@ def _from_person_years(
 
 
 def own_figures(population: Population, own: dict[str, Array]) -> list[Remark]:
-    """Warnings where the file's own life expectancy or rates are not what its columns give."""
-    found: list[Remark] = []
-    stated = own["_ex"][0] if "_ex" in own else math.nan
-    if stated > 0 and abs((ours := rough_expectancy(population)) - stated) > max(
-        _AGREEMENT, 0.5 * (stated % 1 == 0)
-    ):
-        found.append(
-            Doubt(
-                "own_ex_differs",
-                "The file's own life expectancy at age {age:g} is {stated:.2f}, and its other "
-                "columns give about {ours:.1f}. Check them with the command read.",
-                age=population.ages.bounds[0],
-                stated=stated,
-                ours=ours,
-            )
-        )
-    rates, deaths, lived = (
-        own.get("_rate", population.mx),
-        population.deaths,
-        population.person_years,
+    """The file's own life expectancy; and warnings where it or the rates are not the columns'."""
+    found = _own_rates(population, own.get("_rate"))
+    if not ("_ex" in own and (stated := own["_ex"][0]) > 0):
+        return found
+    said = "The file's own life expectancy at age {age:g} is {ex:.2f}"
+    rounding, ours = 0.5 if stated % 1 == 0 else 0.05, rough_expectancy(population)
+    values = {"age": population.ages.bounds[0], "ex": stated, "rounding": rounding}
+    if abs(ours - stated) > max(_AGREEMENT, rounding):
+        said += ", and its other columns give about {ours:.1f}. Check them with the command read."
+        return [*found, Doubt("own_ex_differs", said, **values, ours=ours)]
+    return [*found, Note("own_ex", said + ".", **values)]
+
+
+def _own_rates(population: Population, stated: Array | None) -> list[Remark]:
+    rates = population.mx if stated is None else stated
+    deaths, lived, widths = population.deaths, population.person_years, population.ages.widths
+    if rates is None or deaths is None or lived is None:
+        return []
+    rows = (deaths >= 10) & (rates > 0) & np.isfinite(widths)
+    if rows.sum() < 3:
+        return []
+    # A rate is per some power of ten, and may be the probability over its group.
+    logs = np.log10(rates[rows] * lived[rows] / deaths[rows])
+    medians = np.median([logs, logs - np.log10(widths[rows])], axis=1)
+    as_rate, as_probability = medians - medians.round()
+    may_be_probability = stated is not None and np.ptp(logs) >= 0.1
+    if abs(as_rate) <= 0.05 or (may_be_probability and abs(as_probability) <= 0.05):
+        return []
+    said = (
+        "But for a power of ten, the file's own death rates are {ratio:.2g} times its deaths over "
+        "its person-years. Check the period's length (--years) and the columns."
     )
-    if rates is not None and deaths is not None and lived is not None:
-        rows = (deaths >= 10) & (rates > 0) & np.isfinite(population.ages.widths)
-        ratios = rates[rows] * lived[rows] / deaths[rows]
-        # A rate is per some power of ten, and may be the probability over its group.
-        logs = (
-            [np.median(np.log10(ratios / n)) for n in (1, population.ages.widths[rows])]
-            if rows.sum() > 2
-            else [0]
-        )
-        if abs(logs[0] - round(logs[0])) > 0.05 and (
-            "_rate" not in own
-            or abs(logs[1] - round(logs[1])) > 0.05
-            or np.ptp(np.log10(ratios)) < 0.1
-        ):
-            found.append(
-                Doubt(
-                    "own_rates_differ",
-                    "But for a power of ten, the file's own death rates are {ratio:.2g} times its "
-                    "deaths over its person-years. Check the period's length (--years) and the "
-                    "columns.",
-                    ratio=10 ** (logs[0] - round(logs[0])),
-                )
-            )
-    return found
+    return [Doubt("own_rates_differ", said, ratio=10**as_rate)]

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_le.classical.schedules import survivors_of
 from bayes_le.data import Population
 from bayes_le.data.follow_up import follow_up
+from bayes_le.data.radix import cohort_size, refuse_life_table
 from bayes_le.demography import AgeGrid
 from bayes_le.demography.backend import Array, namespace
 from bayes_le.errors import InputError
@@ -107,6 +108,7 @@ class Fates:
 
 def fates_of(population: Population, entered: float = 0.5, censored: float = 0.5) -> Fates:
     """A cohort's fates. Those who join or leave are seen for these shares of that age group."""
+    refuse_life_table(population)
     if _lx_is_at_risk(population):
         population = population.replace(at_risk=population.lx, lx=None)
     if not population.is_followed:
@@ -139,8 +141,11 @@ def _of_whole_cohort(population: Population) -> Fates:
     if np.isnan(deaths).any():
         age = ages.labels[int(np.argmax(np.isnan(deaths)))]
         raise InputError(f"Deaths at age {age} are missing; a cohort needs them at every age.")
-    if population.survivors is None and population.radix is not None and population.lx is None:
+    if population.survivors is None and lx is None and population.radix is not None:
         survivors = max(round(population.radix - deaths.sum(), 6), 0.0)
+    elif (size := cohort_size(population)) and (lx is None or size != lx[0]):
+        # qx, or lx on another scale than the deaths, also tells how many outlive them.
+        survivors = population.survivors or max(round(size - deaths.sum()), 0)
     return Fates.of_all(ages, deaths, survivors)
 
 

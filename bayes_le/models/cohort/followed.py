@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_le.data import Population
+from bayes_le.data.radix import radix_doubts
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.demography import life_table
 from bayes_le.demography.backend import Array
@@ -120,16 +121,7 @@ class _CohortProgram(StudyProgram):
                     "expectancy at birth from the same data.",
                 )
             )
-        if population.is_human and self._is_published():
-            self.warnings.append(
-                Doubt(
-                    "cohort_is_radix",
-                    "The cohort numbers {size}, as a published life table does. If that is only a "
-                    "radix, the interval means nothing: use life-table, or give the deaths and "
-                    "the population from which the table was made.",
-                    size=number(round(fates.size, -2)),
-                )
-            )
+        self.warnings += radix_doubts(population)
 
     def apparent(self, log_rates: Array, values: Mapping[str, Array]) -> Array:
         return log_rates[..., : len(self.fates.ages)] + np.log(self.fates.ages.widths)
@@ -227,8 +219,3 @@ class _CohortProgram(StudyProgram):
                 )
             )
         return said
-
-    def _is_published(self) -> bool:
-        power = np.log10(self.fates.size)
-        is_bare = self.population.radix is None and not self.population.is_followed
-        return is_bare and power > 2.9 and abs(power - round(power)) < 1e-4
