@@ -56,18 +56,20 @@ def refuse_life_table(population: "Population") -> None:
     if not is_life_table(population):
         return
     said = (
-        "These figures are a finished life table's, and not counts of individuals. Like rates "
-        "alone they carry no uncertainty, so there is nothing to estimate: life-table gives their "
-        "life expectancy. For an interval, give the deaths and population behind the table."
+        "These figures are a finished life table's, and an estimate needs counts, not proportions "
+        "or a radix. Like rates alone they carry no uncertainty: life-table gives their life "
+        "expectancy. For an interval, give the deaths and population behind the table."
     )
     if radix := _stationary_radix(population):
         said += f" If they really are counts, say --radix {radix:.0f}."
     elif cohort := _cohort(population):
         size = _round_radix(cohort.size, len(population.ages)) or cohort.size
-        said += " Only if it describes one cohort that was really followed, give its true size"
-        said += f", as in --radix {size if size >= 2 else 500:.0f}."
-        if _has_only_deaths(population) and population.mx is None and size >= 2:
-            said += " If these are all of its deaths, say --survivors 0."
+        said += " Only if they are one cohort that was really followed, "
+        is_bare = _has_only_deaths(population) and population.mx is None
+        if is_bare and not _are_scaled(population, cohort, math.inf):
+            said += "and these are all of its deaths, say --survivors 0."
+        else:
+            said += f"give its true size, as in --radix {size if size >= 2 else 500:.0f}."
     raise InputError(said)
 
 

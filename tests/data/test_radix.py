@@ -44,10 +44,10 @@ def test_a_published_table_is_refused_until_it_is_said_to_be_counts(name):
     for same in (one, ble.read(one.to_frame()), ble.Population.from_xarray(one.to_xarray())):
         with pytest.raises(ble.InputError, match="life-table gives") as refusal:
             ble.estimate(same)
-    radix = float(re.search(r"--radix (\d+)", str(refusal.value))[1])
-    stated = ble.read(PUBLISHED[name], species="human", radix=radix)
+    option, value = re.search(r"--(\w+) (\d+)", str(refusal.value)).groups()
+    stated = ble.read(PUBLISHED[name], species="human", **{option: float(value)})
     assert not is_life_table(stated)
-    assert ble.read(stated.to_frame()).radix == radix
+    assert not is_life_table(ble.read(stated.to_frame()))
 
 
 def test_the_stated_cohort_keeps_the_survivors_that_its_dx_leave():
