@@ -222,4 +222,5 @@ def _counts_nobody(population: "Population") -> bool:
     """Whether what stands for the population beside `lx` or `dx` is only shares or chances."""
     counted = population.mean_population
     is_table = population.lx is not None or population.dx is not None
-    return is_table and population.deaths is None and counted is not None and counted.max() <= 1
+    is_shares = counted is not None and float(counted.max()) <= 1
+    return is_table and is_shares and population.deaths is None
