@@ -19,6 +19,7 @@ _PUBLISHED = (1e4, 1e5, 1e6, 1e7)  # the radices that agencies and actuaries use
 _STUDY_SIZES = (100, 1000)  # as usual for a laboratory's cohort as for a textbook's radix
 # Judgement: the share by which rounding can move a column, and how many groups rule out chance.
 _ROUNDING, _ENOUGH_GROUPS = 0.002, 8
+_QX_AGREES = 0.01  # of the cohort; about what qx to two decimal places allows
 _STATIONARY = 0.1  # judgement: the share by which such a population's deaths may miss its births
 
 
@@ -65,7 +66,7 @@ def refuse_life_table(population: "Population") -> None:
     elif cohort := _cohort(population):
         size = _round_radix(cohort.size, len(population.ages)) or cohort.size
         said += " Only if they are one cohort that was really followed, "
-        is_bare = _has_only_deaths(population) and population.mx is None
+        is_bare = _has_only_deaths(population) and population.mx is population.qx is None
         if is_bare and not _are_scaled(population, cohort, math.inf):
             said += "and these are all of its deaths, say --survivors 0."
         else:
@@ -140,6 +141,18 @@ def cohort_size(population: "Population") -> float | None:
     return cohort and cohort.size
 
 
+def size_by_qx(population: "Population") -> float | None:
+    """The size of the cohort in which `qx` gives these deaths, if nothing else states it."""
+    died = population.dx if population.deaths is None else population.deaths
+    if population.qx is None or died is None or population.survivors is not None:
+        return None
+    dead = 1 - np.cumprod(1 - np.clip(population.qx, 0, 1))
+    if population.lx is not None or population.is_followed or not dead[-1] > 0:
+        return None
+    size = float(died.sum() / dead[-1])
+    return size if np.abs(np.cumsum(died) - size * dead).max() <= _QX_AGREES * size else None
+
+
 def _cohort(population: "Population") -> _Cohort | None:
     """None if there is a population, or if any joined or left, since those are real counts."""
     if any(getattr(population, n) is not None for n in ("mean_population", "censored", "entered")):
@@ -166,15 +179,12 @@ def _cohort(population: "Population") -> _Cohort | None:
         return _Cohort(float(scale * alive[0]), tuple(given)[1:2]) if is_scaled else None
     if died is None:
         return None
-    size = died.sum() + (population.survivors or 0)
-    if population.qx is not None and population.survivors is None:
-        dead = 1 - np.prod(1 - np.clip(population.qx, 0, 1))
-        size = size / dead if dead > 0 else size
+    size = size_by_qx(population) or died.sum() + (population.survivors or 0)
     return _Cohort(max(float(size), 1.0), tuple(given))  # shares of one may fall short of it
 
 
 def _has_only_deaths(population: "Population") -> bool:
-    return all(getattr(population, name) is None for name in ("lx", "at_risk", "qx"))
+    return population.lx is None and population.at_risk is None and not size_by_qx(population)
 
 
 def _are_scaled(population: "Population", cohort: _Cohort, radix: float) -> bool:

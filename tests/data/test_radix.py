@@ -79,6 +79,7 @@ def test_naming_the_model_does_not_make_a_table_counts(columns):
         ({"deaths": DIED, "radix": 1200}, 1200, 200),
         ({"deaths": DIED, "lx": (ALIVE + 250) / 1250}, 1250, 250),
         ({"dx": DIED, "qx": DIED / (ALIVE + 250)}, 1250, 250),
+        ({"deaths": DIED, "qx": [0.1] * 6, "radix": 1100}, 1100, 100),
         ({"lx": ALIVE, "dx": DIED, "radix": 608}, 608, 0),
         ({"dx": DIED * 100, "radix": 608}, 608, 0),
         ({"dx": DIED / 1250, "radix": 500}, 500, 100),

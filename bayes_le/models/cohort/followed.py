@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_le.data import Population
-from bayes_le.data.radix import radix_doubts
+from bayes_le.data.radix import radix_doubts, size_by_qx
 from bayes_le.data.remarks import Doubt, Note, Remark
 from bayes_le.demography import life_table
 from bayes_le.demography.backend import Array
@@ -122,6 +122,8 @@ class _CohortProgram(StudyProgram):
                 )
             )
         self.warnings += radix_doubts(population)
+        if fates.survivors and size_by_qx(population):
+            self.uses.add("qx")
 
     def apparent(self, log_rates: Array, values: Mapping[str, Array]) -> Array:
         return log_rates[..., : len(self.fates.ages)] + np.log(self.fates.ages.widths)
