@@ -9,6 +9,7 @@ from bayes_le.data import Population
 from bayes_le.data.evidence import fates_columns, rates_of
 from bayes_le.data.follow_up import follow_up
 from bayes_le.data.plausibility import in_human_years, refuse_period_deaths
+from bayes_le.data.radix import is_life_table
 from bayes_le.data.remarks import Note, Remark
 from bayes_le.data.validation import listed
 from bayes_le.demography import AgeGrid, qx_from_dx, qx_from_lx
@@ -60,6 +61,8 @@ def schedule_of(population: Population, radix: float | None) -> Schedule:
     if deaths is not None and exposure is not None:
         schedule = _from_counts(population, _complete(population, deaths), exposure)
         uses = rates_of(population)
+        if is_life_table(population):
+            schedule.deaths = None  # a radix gives no sampling interval
     elif population.is_followed:
         schedule, uses = _from_follow_up(population), fates_columns(population)
     elif population.mx is not None:

@@ -114,3 +114,10 @@ def test_counts_drawn_from_a_stationary_population_are_counts():
 def test_the_files_own_life_expectancy_is_held_against_the_interval(stated, is_outside):
     rows = pd.DataFrame({"age": range(6), "deaths": DIED, "ex": stated - np.arange(6) / 2})
     assert ("own_ex_outside" in kinds(ble.estimate(rows, **QUICK).warnings)) is is_outside
+
+
+def test_life_table_gives_no_interval_from_a_radix():
+    for rows in PUBLISHED.values():
+        assert "ex_lower" not in ble.life_table(rows, species="human")
+    stated = ble.read(PUBLISHED["with Lx as exposure"], radix=100_000)
+    assert "ex_lower" in ble.life_table(stated)
