@@ -19,7 +19,6 @@ from bayes_le.io.headings import CHECKS, POPULATIONS, TOTALS
 from bayes_le.io.limits import check_limit
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.populations.ages import AgeRows, OmittedAges, age_rows
-from bayes_le.io.populations.selection import is_cause
 from bayes_le.io.tidy.checks import is_all_causes, part_of_a_year, some_causes
 from bayes_le.io.tidy.table import Table
 
@@ -306,7 +305,7 @@ def years_between(scalars: Mapping[str, float]) -> float:
 def _incomplete(table: Table, options: ReadOptions) -> list[tuple[Mask, Remark]]:
     """The rows whose deaths are of one cause or of part of a year, and what to say of them."""
     found: list[tuple[Mask, Remark]] = []
-    causes = {key for key, heading in table.headings.items() if is_cause(heading)}
+    causes = {key for key, heading in table.headings.items() if mentions(heading, "cause")}
     added = set(table.summed)
     for key, column in table.text.items() if "deaths" in table.figures else ():
         where, column = f"The column {table.headings[key]!r}", column.compact()

@@ -25,6 +25,7 @@ from bayes_le.errors import InputError
 from bayes_le.io.dates import Span, parse_date, parse_span
 from bayes_le.io.grid.cells import Column, Mask
 from bayes_le.io.options import FOR_FILES, ReadOptions
+from bayes_le.io.populations.triangles import add_triangles
 from bayes_le.io.remarks import unused_options
 from bayes_le.io.tidy.checks import is_all_causes, some_causes
 from bayes_le.io.tidy.table import Table, canonical
@@ -58,6 +59,8 @@ def select(
     if set(by) & {*summed, cause}:
         raise InputError("A column of --by cannot also be in --sum-over or --cause.")
     summed += [cause] if cause else []
+    tables = [add_triangles(table, options, notes) for table in tables]
+    summed = [key for key in summed if any(key in table.text for table in tables)]
     where = {column_named(tables, name, "--where"): v for name, v in options.where.items()}
     where = {key: _named(_values(tables, key), key, wanted) for key, wanted in where.items()}
     tables, summed = _all_deaths(tables, [*by, *where], summed, notes)
@@ -92,7 +95,7 @@ def select(
             is_short = len(kept) < there - 1 and not (
                 key == cause and any(map(is_all_causes, kept))
             )
-            if key in summed and (is_cause(heading) or key == cause) and is_short:
+            if key in summed and (mentions(heading, "cause") or key == cause) and is_short:
                 notes.append(some_causes(f"--where {heading}"))
     if span:
         tables = [_in_span(table, span) for table in tables]
@@ -152,11 +155,6 @@ def _compares(text: str, sign: str, bound: str) -> bool:
     return bool(number and _ORDER[sign](float(number[0]), float(bound)))
 
 
-def is_cause(heading: str) -> bool:
-    """Whether a naming column holds causes of death."""
-    return mentions(heading, "cause")
-
-
 def is_total(key: str, text: str) -> bool:
     """Whether a naming column's value stands for all its others."""
     if key == "sex":
@@ -170,7 +168,7 @@ def _all_deaths(
     """Deaths by cause or by month are one population's, unless the user wants them apart."""
     tables, summed = list(tables), list(summed)
     for position, table in enumerate(tables):
-        causes = [key for key in table.text if is_cause(table.headings[key])]
+        causes = [key for key in table.text if mentions(table.headings[key], "cause")]
         for keys in (causes, [key for key in PARTS_OF_A_YEAR if key in table.text]):
             keys = [key for key in keys if key not in table.auxiliary]
             if "deaths" not in table.figures or not keys or {*keys} & {*chosen, *summed}:

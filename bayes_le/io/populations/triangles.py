@@ -1,0 +1,111 @@
+"""Lexis triangles: the two cohorts that share an age in a year are halves of one population."""
+
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from bayes_le.data.age_labels import Kind, parse_age
+from bayes_le.data.remarks import Doubt, Note, Remark, unused
+from bayes_le.data.validation import Array
+from bayes_le.data.vocabulary import mentions
+from bayes_le.errors import InputError
+from bayes_le.io.grid.cells import Column, Rows, group_numbers, matching
+from bayes_le.io.headings import TOTALS
+from bayes_le.io.options import ReadOptions
+from bayes_le.io.populations.adding import NO_WEIGHTS
+from bayes_le.io.populations.naming import count_distinct, distinguishing
+from bayes_le.io.remarks import Question
+from bayes_le.io.tidy.table import Table
+
+_ADDED = ("deaths", "annual_deaths", "exposure")
+
+
+def add_triangles(table: Table, options: ReadOptions, notes: list[Remark]) -> Table:
+    """The table with one row in place of each two triangles, if it has triangles."""
+    if table.age is None or not (found := _halves(table, table.age)):
+        return table
+    born, year, ages, half = found
+    asked = {*map(table.find, [*options.by, *options.where])}
+    # A cohort that is asked for keeps its name, and has its two triangles in two years.
+    key, kept = (year, [born]) if born in asked and year else (born, [])
+    split, side = np.isfinite(half), Column.of(half.astype(str))
+    n = split.sum()
+    pairs = [
+        k
+        for k, c in table.text.items()
+        if k not in ("sex", *kept) and len(c[split].distinct()) == 2
+    ]
+    gone = {key, *(k for k in pairs if count_distinct([table.text[k][split], side[split]], n) == 2)}
+    text = {name: column for name, column in table.text.items() if name not in gone}
+    names = [text[k] for k in distinguishing(replace(table, text=text | {"": side}), ["", *kept])]
+    names += [text[k] for k in kept]
+    people, cells = (group_numbers(by, len(table)) for by in (names, [*names, table.age]))
+    is_lone = np.bincount(cells)[cells] == 1
+    fault = f"The rows of {table.name} are Lexis triangles, as {table.headings[born]!r} shows"
+    if gone & asked or (kept and is_lone.all()):
+        raise InputError(f"{fault}, and no populations. Leave them out of --by and --where.")
+    if is_lone.all():
+        return table
+    is_repeated = count_distinct([*names, table.age, side], len(table)) < len(table)
+    if is_repeated or len(side[split].distinct()) > 2:
+        raise InputError(f"{fault}, and not two at each age. Give one row for each age.")
+    figures = {role: np.bincount(cells, v) for role, v in table.figures.items() if role in _ADDED}
+    if not figures or table.figures.keys() & {"population_start", "population_end"}:
+        raise InputError(f"{fault}. Only their deaths and exposures can be added; give those.")
+    for role in table.figures.keys() & {"population", *TOTALS}:
+        if (both := pd.Series(table.figures[role]).groupby(cells)).nunique().max() < 2:
+            figures[role] = np.array(both.first())  # one figure, on either row or on both
+    said = "The Lexis triangles of each age in {file} were added."
+    if "population" in table.figures and not figures.keys() & {"population", "exposure"}:
+        heads, died = table.figures["population"], table.figures.get("deaths", 0 * half)
+        if "population" not in options.columns:
+            _check_entrants(heads, died, np.lexsort((half, ages, people)), fault)
+        # The mean of those who enter a triangle and those who leave it live half a year in it.
+        lived = np.where(is_lone & ~split, heads, (heads - np.nan_to_num(died) / 2) / 2)
+        figures["population"] = np.bincount(cells, lived)
+        said += " The population was taken to be the number who enter each."
+    notes.append(Note("triangles_added", said, file=table.name))
+    if (split & is_lone).any() and options.absent != "zero":
+        said = "Some ages in {file} lack a triangle. If it has no deaths, say --absent zero."
+        notes.append(Doubt("one_triangle", said, file=table.name))
+    notes += unused(NO_WEIGHTS, [r for r in table.figures if r not in figures and r[0] != "_"])
+    rows = pd.Series(table.faulty).groupby(cells).idxmax().to_numpy()  # so that a fault is told
+    return replace(replace(table, text=text)[rows], figures=figures)
+
+
+def _halves(table: Table, age: Column) -> tuple[str, str, Array, Array] | None:
+    """The columns of cohorts and of years; and each row's age and triangle, NaN if it is none."""
+    parsed = map(parse_age, age.texts)
+    lower = [a.lower if a and a.kind in (Kind.NUMBER, Kind.RANGE) else np.nan for a in parsed]
+    if np.isfinite(lower).sum() < 4:  # so few ages could fit the rule by chance
+        return None
+    ages = np.array(lower)[age.codes]
+    years = {
+        key: np.array([x[:4] if x[:4].isdecimal() else "nan" for x in c.texts], float)[c.codes]
+        for key, c in table.text.items()
+        if 2 * matching(c.values, r"^(1[5-9]|2[01])\d\d(\D|$)").sum() >= len(c.values)
+    }
+    # The year of birth is the year less the age, or one less. A file of one year need not name it.
+    for born, year in permutations(years, 2) if len(years) > 1 else [(key, "") for key in years]:
+        half = years.get(year, 0) - ages - years[born]
+        if np.fmax.reduce(half) - np.fmin.reduce(half) == 1 and not np.nansum(half % 1):
+            return born, year, ages, half
+    for key, column in table.text.items():
+        if mentions(table.headings[key], "triangle"):
+            return key, "", ages, np.where(np.isnan(ages), np.nan, column.codes)
+    return None
+
+
+def _check_entrants(heads: Array, died: Array, order: Rows, fault: str) -> None:
+    """Those who enter a triangle, less its deaths, enter the next. Person-years do not."""
+    heads, died = heads[order], died[order][:-1]
+    # Judgement: migration spoils the sum at young ages, and a tenth of the deaths is beyond chance.
+    if np.nansum(died[np.abs(np.diff(heads) + died) <= 0.01 * died]) <= 0.1 * np.nansum(died):
+        raise Question(
+            f"{fault}, and their population may be the person-years in each (exposure) or the "
+            "number who enter it (population).",
+            [{"columns": {role: "population"}} for role in ("exposure", "population")],
+            "Say which with --column ROLE=NAME.",
+        )
