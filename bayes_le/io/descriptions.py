@@ -107,10 +107,8 @@ def described(populations: Populations, heading: str, area: Sequence[int]) -> di
 
     `area` holds the positions of the naming columns that tell areas apart.
     """
-    own = {
-        name: Column.of([key[at] for key in populations.order])
-        for at, name in enumerate(populations.by)
-    }
+    order = populations.order
+    own = {name: Column.of([key[at] for key in order]) for at, name in enumerate(populations.by)}
     tables = [*populations.descriptions, AreaTable("the data", own)]
     having = [(table, column) for table in tables if (column := table.find(heading))]
     if not having:
@@ -119,7 +117,7 @@ def described(populations: Populations, heading: str, area: Sequence[int]) -> di
             f"There is no column {heading!r}. Those that could describe an area are "
             f"{listed(known, 15)}. A file with a row for each area can be given beside the data."
         )
-    found: dict[Key, dict[str, None]] = {key: {} for key in populations.order}
+    found: dict[Key, dict[str, None]] = {key: {} for key in order}
     for table, column in having:
         keys = {at: c for at in area if (c := table.find(populations.by[at]))}
         for at in area:
@@ -133,9 +131,7 @@ def described(populations: Populations, heading: str, area: Sequence[int]) -> di
         columns = [*keys.values(), column]
         rows = np.unique(group_numbers(columns, len(column)), return_index=True)[1]
         by_area = defaultdict(list)
-        for *name, text in zip(
-            *([c.texts[n] for n in c.codes[rows]] for c in columns), strict=True
-        ):
+        for *name, text in ([c.texts[c.codes[row]] for c in columns] for row in rows):
             by_area[tuple(canonical("", part) for part in name)].append(text)
         for key, texts in found.items():
             texts |= dict.fromkeys(by_area[tuple(canonical("", key[at]) for at in keys)])

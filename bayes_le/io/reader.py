@@ -117,14 +117,7 @@ def read(
         columns=columns or {},
         relabel=relabel or {},
         facts=_facts(given),
-        cause=cause,
-        per=per,
-        open_age=open_age,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        unknown_ages=unknown_ages,
-        absent=absent,
+        **{name: given.get(name) for name in ("cause", "open_age", *FOR_FILES)},
     )
     if len(sources) == 1 and isinstance(sources[0], list | tuple):
         sources = tuple(sources[0])

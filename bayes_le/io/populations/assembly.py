@@ -1,6 +1,7 @@
 """Putting populations together from the rows of several tables."""
 
 from collections.abc import Sequence
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from bayes_le.data.remarks import Conflict, Doubt, Note, Remark, by_severity, un
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, sex_named
 from bayes_le.errors import InputError
-from bayes_le.io.dates import Span
 from bayes_le.io.descriptions import AreaTable
 from bayes_le.io.grid.cells import Rows, group_numbers, is_constant
 from bayes_le.io.headings import POPULATIONS
@@ -32,7 +32,7 @@ from bayes_le.io.populations.joining import (
     join,
 )
 from bayes_le.io.populations.naming import naming
-from bayes_le.io.populations.selection import column_named
+from bayes_le.io.populations.selection import column_named, heading_of
 from bayes_le.io.populations.unused import unused_columns
 from bayes_le.io.remarks import Question
 from bayes_le.io.tidy.table import Table, canonical
@@ -65,7 +65,7 @@ class Assembly:
     def __init__(
         self,
         tables: list[Table],
-        span: Span | None,
+        span: Period | None,
         periods: dict[str, Period],
         options: ReadOptions,
         notes: list[Remark],
@@ -74,15 +74,10 @@ class Assembly:
         asked = [column_named(tables, name, "--by") for name in options.by]
         self.tables = tables
         self.by, self.match = naming(tables, asked)
-        self.names = options.by or [self._heading(key) for key in self.by]
+        self.names = options.by or [heading_of(tables, key) for key in self.by]
         if self.by and not asked:
-            notes.append(
-                Note(
-                    "split_by",
-                    "The rows were split into populations by {names}.",
-                    names=", ".join(self.names),
-                )
-            )
+            said = "The rows were split into populations by {names}."
+            notes.append(Note("split_by", said, names=", ".join(self.names)))
         chosen = [column_named(tables, name, "--where") for name in options.where]
         warnings, self.unused = unused_columns(tables, [*self.by, *self.match], [*asked, *chosen])
         notes += warnings
@@ -96,9 +91,6 @@ class Assembly:
         self.cause = options.cause and column_named(tables, options.cause, "--cause")
         if self.cause:
             self.facts["causes"] = named_causes(tables, self.cause, notes)
-
-    def _heading(self, key: str) -> str:
-        return next(table.headings[key] for table in self.tables if key in table.text)
 
     def _facts(self) -> dict[str, Any]:
         facts = {}
@@ -155,21 +147,14 @@ class Assembly:
         return found
 
     def _name_unmatched(self, leading: list[int]) -> None:
+        said = "In {file} and not in {other_file}: {heading} {names}."
         for position, column in enumerate(self.match if len(leading) > 1 else []):
+            heading = heading_of(self.tables, column)
             values = {n: dict.fromkeys(key[position] for key in self.rows[n]) for n in leading}
-            for one in leading:
-                for other in leading:
-                    if only := [value for value in values[one] if value not in values[other]]:
-                        self.notes.append(
-                            Note(
-                                "unmatched",
-                                "In {file} and not in {other_file}: {heading} {names}.",
-                                file=self.tables[one].name,
-                                other_file=self.tables[other].name,
-                                heading=self._heading(column),
-                                names=listed(only, 20),
-                            )
-                        )
+            for one, other in permutations(leading, 2):
+                files = {"file": self.tables[one].name, "other_file": self.tables[other].name}
+                if only := listed((x for x in values[one] if x not in values[other]), 20):
+                    self.notes.append(Note("unmatched", said, **files, heading=heading, names=only))
 
     def _texts(self, key: Key) -> dict[str, str]:
         """A population's naming columns and sex, as first typed."""
@@ -191,7 +176,7 @@ class Assembly:
                 if len(table) > 1 and key not in ignored and is_constant(column) and column.at(0):
                     labels.setdefault(key, (table.headings[key], column.at(0)))
         if self.span:
-            labels["year"] = self._heading("year"), "{}-{}".format(*self.span)
+            labels["year"] = heading_of(self.tables, "year"), self.span.label
         return dict(labels.values())
 
     def _population(self, key: Key, texts: dict[str, str], labels: dict[str, str]) -> Population:
@@ -206,17 +191,13 @@ class Assembly:
                 found = self._extract(reader, groups[key], table.summed)
                 (surveys if table.is_survey else extracts).append(found)
             elif not optional:
-                having = next(
-                    t.name for t, g in zip(self.tables, self.rows, strict=True) if key in g
-                )
-                what = ", ".join(
-                    f"{self._heading(c)} {v}" for c, v in zip(self.match, key, strict=True)
-                )
-                raise InputError(f"{what} is in {having} and not in {table.name}.")
+                having = next(t for t, g in zip(self.tables, self.rows, strict=True) if key in g)
+                headings = (heading_of(self.tables, column) for column in self.match)
+                what = ", ".join(map("{} {}".format, headings, key))
+                raise InputError(f"{what} is in {having.name} and not in {table.name}.")
             elif table.age is None or table.is_survey:
-                notes.append(
-                    Doubt("no_row", "{file} has no row for this population.", file=table.name)
-                )
+                said = "{file} has no row for this population."
+                notes.append(Doubt("no_row", said, file=table.name))
         for one in extracts:
             add_surveys(one, [part for other in extracts for part in other.parts])
         extract = join(extracts)
@@ -227,15 +208,10 @@ class Assembly:
             counts_at_year_ends(extract)
         if texts.get("sex") and "sex" not in facts:
             if sex := sex_named(texts["sex"]):
-                facts = facts | {"sex": sex}
+                facts["sex"] = sex
             else:
-                notes.append(
-                    Note(
-                        "unknown_sex",
-                        "The sex {sex!r} is not understood, and was treated as total.",
-                        sex=texts["sex"],
-                    )
-                )
+                said = "The sex {sex!r} is not understood, and was treated as total."
+                notes.append(Note("unknown_sex", said, sex=texts["sex"]))
         facts.setdefault("dates", self._dates(extract, texts))
         # A title's span is that of the whole file, if one column gives each row its year.
         undated = (t for t in self.tables if "year" not in t.text or "year " in t.text)
@@ -245,13 +221,11 @@ class Assembly:
     def _dates(self, extract: Extract, texts: dict[str, str]) -> Period | None:
         """The period, whether or not a column that names the population gives it."""
         if self.span:  # a Population shortens it by a year, if it lies between two censuses
-            return Period(self.span[0], self.span[1] + 1, "{}-{}".format(*self.span))
+            return self.span
         if label := texts.get("year") or self.only_year:
             return self.periods.get(label)
-        ends = [extract.scalars.get(role) for role in ("year_start", "year_end")]
-        return (
-            parse_period("-".join(f"{end // 1:.0f}" for end in ends if end)) if all(ends) else None
-        )
+        start, end = (extract.scalars.get(role) for role in ("year_start", "year_end"))
+        return parse_period(f"{start // 1:.0f}-{end // 1:.0f}") if start and end else None
 
     def _stated(self, key: Key, notes: list[Remark]) -> dict[str, Any]:
         """The facts in the columns that `read` adds to its own table."""
@@ -267,9 +241,8 @@ class Assembly:
                         for kind in " ".join(texts).split()
                     ]
                 elif len(texts) > 1 and name != "dates":
-                    raise InputError(
-                        f"{table.name}: one population has the {name} {listed(texts)}."
-                    )
+                    fault = f"one population has the {name} {listed(texts)}"
+                    raise InputError(f"{table.name}: {fault}.")
                 elif len(texts) == 1:
                     cells[name] = max(cased) if name in ("age_unit", "dates") else texts[0]
         facts: dict[str, Any] = {"since_capture": cells.get("study_design") == "captive"}
@@ -280,21 +253,18 @@ class Assembly:
     def _extract(self, reader: Extractor, rows: Rows, summed: list[str]) -> Extract:
         if not summed:
             return reader.read(rows)
-        *inner, over = summed
-        groups = _groups(reader.table, [over], rows)
+        table, (*inner, over) = reader.table, summed
         omitted = {} if inner or over in ("sex", "year") else reader.usual_rows(rows)
         extracts = {
             value: self._extract(reader, some, inner) if inner else reader.read(some, omitted)
-            for (value,), some in groups.items()
+            for (value,), some in _groups(table, [over], rows).items()
         }
-        if not any(role in POPULATIONS for table in self.tables for role in table.figures):
+        if not any(role in POPULATIONS for one in self.tables for role in one.figures):
             extend_cohorts(list(extracts.values()))
         if over == self.cause:
             return add_causes(extracts, self.facts["causes"])
         if over == "year" and self.span:
-            return add_years(extracts, self.span, reader.table)
+            return add_years(extracts, self.span, table)
         if over == "sex" and len(extracts) == 1 and "total" not in extracts:
-            raise InputError(
-                f"{reader.table.name} has only {listed(extracts)}s; both sexes are needed."
-            )
+            raise InputError(f"{table.name} has only {listed(extracts)}s; both sexes are needed.")
         return add(extracts, over)

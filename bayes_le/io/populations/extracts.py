@@ -61,8 +61,7 @@ class Extract:
 
     def open_at(self, age: float) -> None:
         """Add all groups from this age into an open one."""
-        if self.groups is None:
-            return
+        assert self.groups is not None
         if age > self.groups.lower[-1]:
             said = "{names} was not used where the last age group begins before it."
             self.notes += unused(said, ["--open-age"])
@@ -85,8 +84,8 @@ class Extractor:
         self.totals = {role: v for role, v in table.figures.items() if role in TOTALS}
         self.faulty = table.faulty
         measures = [role for role in self.by_age if role not in CHECKS] or list(self.by_age)
-        given = [~np.isnan(self.by_age[role]) for role in measures]
-        self.empty = ~np.any(given, axis=0) if given else np.zeros(len(table), bool)
+        blank = [np.isnan(self.by_age[role]) for role in measures]
+        self.empty = np.all(blank, axis=0) if blank else np.zeros(len(table), bool)
         self.omitted = OmittedAges(table, options)
         self.incomplete = _incomplete(table, options)
 
@@ -122,15 +121,9 @@ class Extractor:
         try:
             if self.faulty[rows].any():
                 row = int(self.faulty[rows].argmax())
-                role, fault = next(
-                    (role, said) for role, c in table.faults.items() if (said := c.at(rows[row]))
-                )
-                age = (
-                    f" at age {table.age.at(rows[row])}"
-                    if table.age and table.age.at(rows[row])
-                    else ""
-                )
-                raise AgeGroupError(f"{role}{age} {fault}.", row)
+                role, said = next((r, x) for r, c in table.faults.items() if (x := c.at(rows[row])))
+                age = table.age.at(rows[row]) if table.age else ""
+                raise AgeGroupError(f"{role}{age and ' at age '}{age} {said}.", row)
             extract = Extract(table.name, None, scalars=self._scalars(rows))
             if table.age is not None:
                 self._by_age(extract, rows, table.age, usual or {})
@@ -169,10 +162,9 @@ class Extractor:
             rows, labels = np.append(rows, [usual[label] for label in lacking]), labels + lacking
         values = {role: column[rows] for role, column in self.by_age.items()}
         if lacking:
+            deaths = np.nan if self.options.absent == "missing" else 0
             for role in values.keys() - set(POPULATIONS):
-                values[role][own:] = (
-                    0 if role == "deaths" and self.options.absent != "missing" else np.nan
-                )
+                values[role][own:] = deaths if role == "deaths" else np.nan
             extract.notes += [] if self.options.absent else [_NO_ROW]
         empty = self.empty[rows]
         if empty.all():
@@ -216,37 +208,19 @@ class Extractor:
             if covered is None and excess > 0 and (hidden or self.options.unknown_ages):
                 unknown += excess
             elif abs(excess) > _rounding(added, values[row]):
-                raise AgeGroupError(
-                    _mismatch(role, labels[row], values[row], total, covered) + ".", row
-                )
+                raise AgeGroupError(_mismatch(role, labels[row], values[row], total, covered), row)
         if plan.totals or plan.subtotals:
-            extract.notes.append(
-                Note(
-                    "totals_checked",
-                    "Rows that are totals of other ages were checked and left out.",
-                )
-            )
-        known = np.nansum(groups)
-        if unknown and known:
+            said = "Rows that are totals of other ages were checked and left out."
+            extract.notes.append(Note("totals_checked", said))
+        if unknown and (known := np.nansum(groups)):
             spread = self.options.unknown_ages != "drop"
             groups *= 1 + spread * unknown / known
+            said = "The {role} of unknown age ({unknown:,.12g}) were {how}."
             how = "spread over the ages in proportion" if spread else "left out"
-            extract.notes.append(
-                Note(
-                    "unknown_ages",
-                    "The {role} of unknown age ({unknown:,.12g}) were {how}.",
-                    role=role,
-                    unknown=unknown,
-                    how=how,
-                )
-            )
+            extract.notes.append(Note("unknown_ages", said, role=role, unknown=unknown, how=how))
         elif hidden and role == "deaths":
-            extract.notes.append(
-                Note(
-                    "unknown_ages_hidden",
-                    "The deaths of unknown age are not given, and were left out.",
-                )
-            )
+            said = "The deaths of unknown age are not given, and were left out."
+            extract.notes.append(Note("unknown_ages_hidden", said))
 
     def _close_population(self, extract: Extract, values: dict[str, Array], plan: AgeRows) -> None:
         """Where the population stops before the deaths do, a total can give the rest."""
@@ -266,17 +240,13 @@ class Extractor:
                     "the population.",
                     plan.rows[known],
                 )
-            counts[known:] = 0
-            counts[known] = rest[0]
+            counts[known], counts[known + 1 :] = rest[0], 0
             extract.open_at(age)
-            extract.notes.append(
-                Note(
-                    "open_from_total",
-                    "The population stops at {age:g}, so the table is open at {age:g}+, where it "
-                    "is the total less the younger ages.",
-                    age=age,
-                )
+            said = (
+                "The population stops at {age:g}, so the table is open at {age:g}+, where it is "
+                "the total less the younger ages."
             )
+            extract.notes.append(Note("open_from_total", said, age=age))
             return
 
 
@@ -333,12 +303,10 @@ def _rounding(added: Array, total: float) -> float:
 
 def _mismatch(role: str, label: str, stated: float, added: float, covered: slice | None) -> str:
     if not label:
-        return f"{role} is {stated:,.12g} and the age is missing; every row needs one"
-    fault = f"{role} at {label!r} is {stated:,.12g}, and its ages add up to {added:,.12g}"
+        return f"{role} is {stated:,.12g} and the age is missing; every row needs one."
+    advice = "Correct the figures, or remove the total."
     if covered is not None:
-        return f"{fault}. Overlapping groups must agree; remove one or the other"
-    if stated > added:
-        return (
-            f"{fault}. Is a row missing? If the rest are of no known age, say --unknown-ages spread"
-        )
-    return f"{fault}. Correct the figures, or remove the total"
+        advice = "Overlapping groups must agree; remove one or the other."
+    elif stated > added:
+        advice = "Is a row missing? If the rest are of no known age, say --unknown-ages spread."
+    return f"{role} at {label!r} is {stated:,.12g}, and its ages add up to {added:,.12g}. {advice}"

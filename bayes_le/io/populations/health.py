@@ -34,23 +34,13 @@ def named_causes(tables: Sequence[Table], key: str, notes: list[Remark]) -> list
             f"to {_MOST_CAUSES}. Group them in a column of their own, such as the ICD's chapters."
         )
     if len(parts) < len(texts):
-        notes.append(
-            Note(
-                "causes",
-                "The causes are {causes}, beside the rows for all causes.",
-                causes=listed(causes),
-            )
-        )
+        said = "The causes are {causes}, beside the rows for all causes."
+        notes.append(Note("causes", said, causes=listed(causes)))
     elif len(parts) == 1:
         notes.append(some_causes(f"The column {heading!r}"))
     else:
-        notes.append(
-            Note(
-                "causes_are_all",
-                "The causes {causes} were taken to hold every death once.",
-                causes=listed(parts),
-            )
-        )
+        said = "The causes {causes} were taken to hold every death once."
+        notes.append(Note("causes_are_all", said, causes=listed(parts)))
     return causes
 
 
@@ -96,19 +86,14 @@ def spread_survey(survey: Extract, onto: Extract) -> None:
         inside = (own.lower >= lower) & (own.lower + own.widths <= lower + width)
         if (inside := inside & np.isfinite(columns["prevalence"])).sum() > 1:
             asked = np.nan_to_num(columns.get("prevalence_n", np.ones(len(own)))[inside])
-            spread["prevalence"][row] = np.average(
-                columns["prevalence"][inside], weights=asked + 1e-9
-            )
+            spread["prevalence"][row] = np.average(columns["prevalence"][inside], 0, asked + 1e-9)
             if "prevalence_n" in spread:
                 spread["prevalence_n"][row] = asked.sum()
     onto.columns |= spread
     onto.notes += survey.notes
     if not set(own.lower) <= set(ages.lower):
-        onto.notes.append(
-            Note(
-                "prevalence_regrouped",
-                "The ages in {file} do not all begin where those of the deaths do. Each age group "
-                "has the prevalence at its middle, or the mean of the groups within it.",
-                file=survey.name,
-            )
+        said = (
+            "The ages in {file} do not all begin where those of the deaths do. Each age group has "
+            "the prevalence at its middle, or the mean of the groups within it."
         )
+        onto.notes.append(Note("prevalence_regrouped", said, file=survey.name))

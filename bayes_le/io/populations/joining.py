@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_le.data.age_groups import Groups
 from bayes_le.data.evidence import SURVEYS
+from bayes_le.data.period import Period
 from bayes_le.data.regrouping import is_summed
 from bayes_le.data.remarks import Doubt, Note, Remark, unused
 from bayes_le.data.surveys import survey
@@ -21,7 +22,6 @@ from bayes_le.data.validation import (
 )
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, mentions
 from bayes_le.errors import InputError
-from bayes_le.io.dates import Span
 from bayes_le.io.headings import CHECKS, POPULATIONS
 from bayes_le.io.populations.adding import NO_WEIGHTS, NOT_IN_ALL, is_same_people, lived
 from bayes_le.io.populations.extracts import Extract, years_between
@@ -32,9 +32,7 @@ from bayes_le.io.tidy.years import is_count, one_count_note
 
 def share_grid(extracts: Sequence[Extract]) -> tuple[Groups | None, list[Remark]]:
     """Bring extracts to the finest grid that all can make, and say so if that changes any."""
-    grids = {
-        extract.groups[:2]: (extract.groups, extract.name) for extract in extracts if extract.groups
-    }
+    grids = {one.groups[:2]: (one.groups, one.name) for one in extracts if one.groups}
     groups = [groups for groups, _ in grids.values()]
     if len(groups) < 2:
         return (groups[0] if groups else None), []
@@ -52,13 +50,8 @@ def share_grid(extracts: Sequence[Extract]) -> tuple[Groups | None, list[Remark]
     shared = Groups(lower, ends.pop(), tuple(note for one in groups for note in one.notes))
     for extract in extracts:
         extract.regroup(shared)
-    return shared, [] if same else [
-        Note(
-            "common_grid",
-            "The ages were collapsed to the common grid, {grid}.",
-            grid=_described(shared),
-        )
-    ]
+    said = "The ages were collapsed to the common grid, {grid}."
+    return shared, [] if same else [Note("common_grid", said, grid=_described(shared))]
 
 
 def _described(groups: Groups) -> str:
@@ -71,14 +64,8 @@ def add(extracts: dict[str, Extract], over: str) -> Extract:
     groups, notes = share_grid(list(extracts.values()))
     if over not in ("sex", "year") and (whole := _sum_of_others(extracts)):
         extracts = {value: extract for value, extract in extracts.items() if value != whole}
-        notes.append(
-            Note(
-                "sum_of_others",
-                "The {over} {whole} is the sum of the others, and was not added to them.",
-                over=over,
-                whole=whole,
-            )
-        )
+        said = "The {over} {whole} is the sum of the others, and was not added to them."
+        notes.append(Note("sum_of_others", said, over=over, whole=whole))
     members = list(extracts.values())
     first = members[0]
     total = Extract(first.name, groups, members=first.members | {over: frozenset(extracts)})
@@ -139,15 +126,14 @@ def _add_columns(total: Extract, members: list[Extract], over: str) -> None:
         said = "Not every {over} has a prevalence. That of the others was taken to hold for all."
         total.notes.append(Doubt("partial_prevalence", said, over=over))
     total.columns |= _prevalence(members)
-    left = [x for x in ("mx", "qx", "lx", "ax") if all(x in one.columns for one in members)]
-    for role in left:
-        if (values := _mean(role, total, members)) is not None:
+    left = []
+    for role in (x for x in ("mx", "qx", "lx", "ax") if all(x in one.columns for one in members)):
+        if (values := _mean(role, total, members)) is None:
+            left.append(role)
+        else:
             total.columns[role] = values
-    left = [role for role in left if role not in total.columns]
-    has_deaths = total.columns.keys() & {"deaths", "annual_deaths"}
-    if not (has_deaths or "mx" in total.columns) and (
-        set(left) - {"ax"} or (total.groups and not total.columns)
-    ):
+    is_lost = set(left) - {"ax"} or (total.groups and not total.columns)
+    if is_lost and not total.columns.keys() & {"deaths", "annual_deaths", "mx"}:
         raise InputError(
             f"{total.name} holds rates, which cannot be added over {over}. Choose one."
         )
@@ -193,19 +179,15 @@ def extend_cohorts(extracts: list[Extract]) -> None:
     for extract, (lower, end, _) in zip(extracts, grids, strict=True):
         if end is None and lower == longest.lower[: len(lower)]:
             more = (0, len(longest.lower) - len(lower))
-            extract.columns = {
-                name: np.pad(values, more) for name, values in extract.columns.items()
-            }
+            extract.columns = {role: np.pad(v, more) for role, v in extract.columns.items()}
             extract.groups = longest
 
 
 def _sum_of_others(extracts: dict[str, Extract]) -> str | None:
     """The country among its regions, which adding would count twice."""
     first = next(iter(extracts.values()))
-    role = next((role for role in COUNTS if role in first.columns), None)
-    if role is None or len(extracts) < 3 or len(first.columns[role]) < 3:
-        return None
-    if any(role not in extract.columns for extract in extracts.values()):
+    role = next((role for role in COUNTS if role in first.columns), "")
+    if len(extracts) < 3 or any(len(one.columns.get(role, ())) < 3 for one in extracts.values()):
         return None
     counts = np.nan_to_num([extract.columns[role] for extract in extracts.values()])
     largest = counts.sum(axis=1).argmax()
@@ -231,14 +213,8 @@ def _added(role: str, extracts: list[Extract], over: str, notes: list[Remark]) -
     if over == "year" and role in ("population_start", "population_end"):
         return columns[0 if role == "population_start" else -1]
     if role in POPULATIONS and _same(role, extracts) and _is_counted_once(extracts, over):
-        notes.append(
-            Note(
-                "counted_once",
-                "The {role} is the same for every {over}, and was counted once.",
-                role=role,
-                over=over,
-            )
-        )
+        said = "The {role} is the same for every {over}, and was counted once."
+        notes.append(Note("counted_once", said, role=role, over=over))
         return columns[0]
     return np.sum(columns, axis=0)
 
@@ -276,9 +252,8 @@ def _prevalence(extracts: list[Extract]) -> dict[str, Array]:
 
 def _same(role: str, extracts: list[Extract]) -> bool:
     columns = [extract.columns[role] for extract in extracts if role in extract.columns]
-    return len(columns) > 1 and all(
-        np.array_equal(columns[0], other, equal_nan=role in HEALTH) for other in columns[1:]
-    )
+    same = (np.array_equal(columns[0], other, equal_nan=role in HEALTH) for other in columns[1:])
+    return len(columns) > 1 and all(same)
 
 
 def join(extracts: Sequence[Extract]) -> Extract:
@@ -300,9 +275,8 @@ def join(extracts: Sequence[Extract]) -> Extract:
                 )
         for over, values in extract.members.items():
             if odd := joined.members.setdefault(over, values) ^ values:
-                raise InputError(
-                    f"The {over} {listed(sorted(odd))} is not in each of {joined.name}."
-                )
+                which = f"The {over} {listed(sorted(odd))}"
+                raise InputError(f"{which} is not in each of {joined.name}.")
         joined.columns |= extract.columns
         joined.notes += extract.notes
     if {"year_start", "year_end"} <= joined.scalars.keys():
@@ -311,38 +285,29 @@ def join(extracts: Sequence[Extract]) -> Extract:
     return joined
 
 
-def add_years(extracts: dict[str, Extract], span: Span, table: Table) -> Extract:
+def add_years(extracts: dict[str, Extract], span: Period, table: Table) -> Extract:
     """One extract for the whole span."""
     if is_count(table):
         (extract,) = extracts.values()
-        extract.scalars["years"] = span[1] - span[0] + 1
+        extract.scalars["years"] = span.length
         return extract
     if table.figures.keys() <= set(SURVEYS):  # a survey need not have been made every year
         extract = add(extracts, "year")
         del extract.scalars["years"], extract.members["year"]
         return extract
-    wanted = [str(year) for year in range(span[0], span[1] + 1)]
+    wanted = [str(year) for year in range(span.first, span.last + 1)]
     absent = [year for year in wanted if year not in extracts]
     if absent and absent == wanted[1:-1] and table.figures.keys() == {"population"}:
-        return _two_censuses(extracts[wanted[0]], extracts[wanted[-1]], span)
+        start, end = extracts[wanted[0]], extracts[wanted[-1]]
+        start.columns = {"population_start": start.columns["population"]}
+        end.columns = {"population_end": end.columns["population"]}
+        start.scalars["years"] = span.length - 1
+        said = "The counts of {first} and {last} begin and end the period."
+        start.notes.append(Note("two_censuses", said, first=span.first, last=span.last))
+        return join([start, end])
     if absent:
         raise InputError(f"{table.name} has nothing for {listed(absent)}; every year is needed.")
     return add({year: extracts[year] for year in wanted}, "year")
-
-
-def _two_censuses(start: Extract, end: Extract, span: Span) -> Extract:
-    start.columns = {"population_start": start.columns["population"]}
-    end.columns = {"population_end": end.columns["population"]}
-    start.scalars["years"] = span[1] - span[0]
-    start.notes.append(
-        Note(
-            "two_censuses",
-            "The counts of {first} and {last} begin and end the period.",
-            first=span[0],
-            last=span[1],
-        )
-    )
-    return join([start, end])
 
 
 def counts_at_year_ends(extract: Extract) -> None:
@@ -352,18 +317,9 @@ def counts_at_year_ends(extract: Extract) -> None:
         extract.columns["population"] = extract.columns.pop(ends[0])
         extract.notes.append(one_count_note(ends[0].partition("_")[2]))
     elif ends:
-        extract.notes.append(
-            Note(
-                "consecutive_counts",
-                "Consecutive counts at the turn of the year begin and end the period.",
-            )
-        )
+        said = "Consecutive counts at the turn of the year begin and end the period."
+        extract.notes.append(Note("consecutive_counts", said))
         start, end = (extract.columns[role].sum() for role in ends)
         if abs(end - start) > 0.1 * start * extract.scalars.get("years", 1):
-            extract.notes.append(
-                Note(
-                    "counts_differ",
-                    "The two counts differ by more than 10% a year: check that they cover the "
-                    "same territory.",
-                )
-            )
+            said = "The two counts differ by more than 10% a year: check that they cover the same "
+            extract.notes.append(Note("counts_differ", said + "territory."))

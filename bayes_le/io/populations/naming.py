@@ -1,7 +1,6 @@
 """Finding the columns that tell populations apart, and those on which files are matched."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,13 +11,7 @@ from bayes_le.io.grid.cells import Column, group_numbers, is_constant
 from bayes_le.io.tidy.table import Table
 
 _LAST_RESORT = ("sheet", "file")
-
-
-class Naming(NamedTuple):
-    """The columns that name populations in the result, and those that match rows across tables."""
-
-    by: list[str]
-    match: list[str]
+_OTHERWISE = "or choose one value with --where, or add them up with --sum-over"
 
 
 def count_distinct(columns: Sequence[Column], length: int) -> int:
@@ -30,9 +23,7 @@ def distinguishing(table: Table, given: Sequence[str]) -> list[str]:
     """The columns that, with those given, leave no age repeated in a population."""
     if "study_design" in table.stated and not given:  # its populations may have no age in common
         names = table.text.keys() - {*table.stated.values(), *table.summed}
-        return [
-            key for key, column in table.text.items() if key in names and not is_constant(column)
-        ]
+        return [key for key in table.text if key in names and not is_constant(table.text[key])]
     if table.age is not None:
         apart = (Kind.TOTAL, Kind.UNKNOWN)
         aged = table.age.test(lambda text: (age := parse_age(text)) and age.kind not in apart)
@@ -74,16 +65,15 @@ def distinguishing(table: Table, given: Sequence[str]) -> list[str]:
 
 def _are_twins(one: Column, other: Column) -> bool:
     """Whether one is the name and the other its code. A few places share a name."""
-    if one is other:
-        return True
-    size = len(pd.unique(other.codes))
-    return len(pd.unique(one.codes)) >= 0.9 * size and size == count_distinct(
-        [one, other], len(one)
-    )
+    own, size = len(pd.unique(one.codes)), len(pd.unique(other.codes))
+    return one is other or (own >= 0.9 * size and size == count_distinct([one, other], len(one)))
 
 
-def naming(tables: Sequence[Table], asked: Sequence[str]) -> Naming:
-    """Decide what names a population. Rows that would still be confused are refused."""
+def naming(tables: Sequence[Table], asked: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The columns that name populations, and those that match rows across tables.
+
+    Rows that would still be confused are refused.
+    """
     aged = [table for table in tables if table.age is not None and not table.borrowed]
     found = dict.fromkeys(key for table in aged for key in distinguishing(table, asked))
     if asked and found:
@@ -91,20 +81,12 @@ def naming(tables: Sequence[Table], asked: Sequence[str]) -> Naming:
         raise InputError(f"{_varies(table, next(iter(found)))}. Add it to --by, {_OTHERWISE}.")
     by = list(asked or found)
     if len(tables) == 1:
-        return Naming(by, by)
-    common = [
-        key
-        for key in tables[0].text
-        if all(key in t.text and key not in t.summed for t in tables) and key not in _LAST_RESORT
-    ]
-    match = [key for key in by if all(key in table.text for table in tables)]
-    match += [
-        key
-        for key in common
-        if key not in match
-        and key not in (*tables[0].auxiliary, *tables[0].stated.values())
-        and any(is_constant(table.text[key]) for table in aged)
-    ]
+        return by, by
+    shared = [key for key in tables[0].text if all(key in table.text for table in tables)]
+    apart = {*_LAST_RESORT, *(key for table in tables for key in table.summed)}
+    match = [key for key in by if key in shared]
+    unfit = {*match, *apart, *tables[0].auxiliary, *tables[0].stated.values()}
+    match += [k for k in shared if k not in unfit and any(is_constant(t.text[k]) for t in aged)]
     for table in tables:
         if extra := distinguishing(table, match):
             if lacking := [other.name for other in tables if extra[0] not in other.text]:
@@ -112,17 +94,14 @@ def naming(tables: Sequence[Table], asked: Sequence[str]) -> Naming:
                     f"{_varies(table, extra[0])}, and {lacking[0]} has no such column. "
                     f"Add one there, {_OTHERWISE}."
                 )
-            match += [key for key in extra if key in common]
-    return Naming(by, match)
-
-
-_OTHERWISE = "or choose one value with --where, or add them up with --sum-over"
+            match += [key for key in extra if key not in apart and key in shared]
+    return by, match
 
 
 def _varies(table: Table, key: str) -> str:
-    values = listed(table.text[key].distinct(), 3)
+    each = f"for each {table.headings[key]!r} ({listed(table.text[key].distinct(), 3)})"
     return (
-        f"Ages are repeated in {table.name} for each {table.headings[key]!r} ({values})"
+        f"Ages are repeated in {table.name} {each}"
         if table.age
-        else f"{table.name} has a row for each {table.headings[key]!r} ({values})"
+        else f"{table.name} has a row {each}"
     )

@@ -5,13 +5,15 @@ import operator
 import re
 import shlex
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
+from bayes_le.data.period import Period
 from bayes_le.data.population import Population
 from bayes_le.data.populations import Populations
 from bayes_le.data.remarks import Doubt, Note, Remark
-from bayes_le.data.validation import checked_sex, listed
+from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import (
     PARTS_OF_A_YEAR,
     column_id,
@@ -22,7 +24,7 @@ from bayes_le.data.vocabulary import (
 )
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
-from bayes_le.io.dates import Span, parse_date, parse_span
+from bayes_le.io.dates import parse_date, parse_span
 from bayes_le.io.grid.cells import Column, Mask
 from bayes_le.io.options import FOR_FILES, ReadOptions
 from bayes_le.io.populations.triangles import add_triangles
@@ -49,9 +51,14 @@ def column_named(tables: Sequence[Table], name: str, option: str) -> str:
     )
 
 
+def heading_of(tables: Sequence[Table], key: str) -> str:
+    """A naming column's heading, as first typed."""
+    return next(table.headings[key] for table in tables if key in table.text)
+
+
 def select(
     tables: list[Table], options: ReadOptions, notes: list[Remark]
-) -> tuple[list[Table], Span | None]:
+) -> tuple[list[Table], Period | None]:
     """The rows asked for, each table marked with the columns that it is to be added over."""
     by = [column_named(tables, name, "--by") for name in options.by]
     summed = [column_named(tables, name, "--sum-over") for name in options.sum_over]
@@ -66,47 +73,28 @@ def select(
     tables, summed = _all_deaths(tables, [*by, *where], summed, notes)
     span = _span(tables, where, summed, by, options)
     for key, wanted in where.items():
-        notes += [
-            Note(
-                "taken_to_be_for",
-                "{file} has no column {heading}, and was taken to be for {wanted}.",
-                file=table.name,
-                heading=key,
-                wanted=listed(wanted),
-            )
-            for table in tables
-            if key not in table.text
-        ]
-        if not (span and key == "year"):
-            heading = next(table.headings[key] for table in tables if key in table.text)
-            there = len(_values(tables, key))
-            tables = [_where(table, key, wanted) for table in tables]
-            kept = _values(tables, key)
+        said = "{file} has no column {heading}, and was taken to be for {wanted}."
+        for name in (table.name for table in tables if key not in table.text):
             notes.append(
-                Note(
-                    "selected",
-                    "Selected {heading}: {kept} ({count:,} of {there:,}).",
-                    heading=heading,
-                    kept=listed(kept, 20),
-                    count=len(kept),
-                    there=there,
-                )
+                Note("taken_to_be_for", said, file=name, heading=key, wanted=listed(wanted))
             )
-            is_short = len(kept) < there - 1 and not (
-                key == cause and any(map(is_all_causes, kept))
-            )
-            if key in summed and (mentions(heading, "cause") or key == cause) and is_short:
-                notes.append(some_causes(f"--where {heading}"))
+        if span and key == "year":
+            continue
+        heading, there = heading_of(tables, key), len(_values(tables, key))
+        tables = [_where(table, key, wanted) for table in tables]
+        kept = _values(tables, key)
+        said = "Selected {heading}: {kept} ({count:,} of {there:,})."
+        counts = {"count": len(kept), "there": there}
+        notes.append(Note("selected", said, heading=heading, kept=listed(kept, 20), **counts))
+        are_causes = (
+            not any(map(is_all_causes, kept)) if key == cause else mentions(heading, "cause")
+        )
+        if key in summed and are_causes and len(kept) < there - 1:
+            notes.append(some_causes(f"--where {heading}"))
     if span:
         tables = [_in_span(table, span) for table in tables]
-        notes.append(
-            Note(
-                "years_added",
-                "The years {first} to {last} were taken as one period.",
-                first=span[0],
-                last=span[1],
-            )
-        )
+        said = "The years {first} to {last} were taken as one period."
+        notes.append(Note("years_added", said, first=span.first, last=span.last))
     tables = _by_sex(tables, options, by, notes)
     for key in summed:
         if key not in ("year", cause):
@@ -177,22 +165,16 @@ def _all_deaths(
             heading, column = table.headings[key], table.text[key]
             if totals := [x for x in column.distinct() if is_total(key, x) or is_all_causes(x)]:
                 tables[position] = table = table[column.test(totals[0].__eq__)]
-                notes.append(
-                    Note("selected", "Selected {heading}: {kept}.", heading=heading, kept=totals[0])
-                )
+                said = "Selected {heading}: {kept}."
+                notes.append(Note("selected", said, heading=heading, kept=totals[0]))
             elif len(column.distinct()) > 1:
                 summed.append(key)
-                if key in causes:
-                    notes.append(
-                        Doubt(
-                            "causes_added",
-                            "The deaths were added over {heading}. That is right only if all "
-                            "causes are there and none includes another; confirm it with "
-                            "--sum-over {quoted}.",
-                            heading=heading,
-                            quoted=shlex.quote(heading),
-                        )
-                    )
+                said = (
+                    "The deaths were added over {heading}. That is right only if all causes are "
+                    "there and none includes another; confirm it with --sum-over {quoted}."
+                )
+                doubt = Doubt("causes_added", said, heading=heading, quoted=shlex.quote(heading))
+                notes += [doubt] if key in causes else []
     return tables, summed
 
 
@@ -202,7 +184,7 @@ def _span(
     summed: list[str],
     by: list[str],
     options: ReadOptions,
-) -> Span | None:
+) -> Period | None:
     """The years to be added into one period, if any."""
     dated = [table for table in tables if "year" in table.text and not table.borrowed]
     years = [table.text["year"].distinct() for table in dated]
@@ -220,17 +202,16 @@ def _span(
         span = int(min(common)), int(max(common))
         if asked and len(common) <= span[1] - span[0]:
             raise InputError(f"Only consecutive years can be added, not {listed(sorted(common))}.")
-    if length in (None, 1) or not any(table.annual for table in dated):
-        return span
-    if span is None and len(asked) == 1 and asked[0].isdecimal() and length == int(length):
-        span = int(asked[0]), int(asked[0]) + int(length) - 1
-    if span is None or span[1] - span[0] + 1 != length:
-        raise InputError(
-            f"--years is {length:g}, and these files hold single calendar years. For a longer "
-            "period, choose its years, as in --where year=2010:2014, and leave --years out."
-        )
-    where["year"] = [f"{span[0]}-{span[1]}"]
-    return span
+    if length not in (None, 1) and any(table.annual for table in dated):
+        if span is None and len(asked) == 1 and asked[0].isdecimal() and length == int(length):
+            span = int(asked[0]), int(asked[0]) + int(length) - 1
+        if span is None or span[1] - span[0] + 1 != length:
+            raise InputError(
+                f"--years is {length:g}, and these files hold single calendar years. For a longer "
+                "period, choose its years, as in --where year=2010:2014, and leave --years out."
+            )
+        where["year"] = [f"{span[0]}-{span[1]}"]
+    return Period(span[0], span[1] + 1, f"{span[0]}-{span[1]}") if span else None
 
 
 def _matching(column: Column, key: str, wanted: str) -> Mask:
@@ -256,8 +237,7 @@ def _rows_with(column: Column, key: str, wanted: list[str]) -> tuple[Mask, list[
     ]
     found = [_matching(column, key, text) for text in wanted]
     absent = [text for text, rows in zip(wanted, found, strict=True) if not rows.any()]
-    rows = np.any(found, axis=0) if found else np.zeros(len(column), bool)
-    return rows, absent
+    return np.any([np.zeros(len(column), bool), *found], axis=0), absent
 
 
 def rows_where(column: Column, key: str, wanted: list[str]) -> Mask:
@@ -281,16 +261,17 @@ def _where(table: Table, key: str, wanted: list[str]) -> Table:
     return table[rows]
 
 
-def _in_span(table: Table, span: Span) -> Table:
+def _in_span(table: Table, span: Period) -> Table:
     if "year" not in table.text:
         return table
-    years = range(span[0], min(span[1], 9999) + 1)
+    years = range(span.first, min(span.last, 9999) + 1)
     if is_count(table):
         years = years[:1] if table.moment == "start" else years[-1:]
     table = _where(table, "year", list(map(str, years)))
     if not len(table):
-        when = "start" if table.moment == "start" else "end"
-        raise InputError(f"{table.name} has no count for the {when} of {years[0]}.")
+        raise InputError(
+            f"{table.name} has no count for the {table.moment or 'end'} of {years[0]}."
+        )
     table.summed.append("year")
     return table
 
@@ -315,55 +296,35 @@ def _by_sex(
     sexed = [table for table in tables if _sexes(table)]
     unsexed = [table.name for table in tables if len(table) and "sex" not in table.text]
     both = [table.name for table in sexed if _sexes(table) == {"total"}] + unsexed
-    wanted = options.facts.get("sex") and checked_sex(options.facts["sex"])
+    wanted = options.facts.get("sex")
     if not wanted and both and "sex" not in by and any(len(_sexes(t)) > 1 for t in sexed):
-        wanted = "total"
-        notes.append(
-            Note(
-                "sexes_together",
-                "{file} is not by sex, so both sexes were taken together.",
-                file=both[0],
-            )
-        )
+        wanted, said = "total", "{file} is not by sex, so both sexes were taken together."
+        notes.append(Note("sexes_together", said, file=both[0]))
     elif sexed and unsexed:
-        sexes = {wanted} if wanted else _sexes(sexed[0])
-        if sexes in ({"female"}, {"male"}):
-            notes.append(
-                Note(
-                    "taken_as_one_sex",
-                    "{file} is not by sex, and was taken to hold {sex}s only.",
-                    file=unsexed[0],
-                    sex=sexes.pop(),
-                )
-            )
+        said = "{file} is not by sex, and was taken to hold {sex}s only."
+        if (sexes := {wanted} if wanted else _sexes(sexed[0])) in ({"female"}, {"male"}):
+            notes.append(Note("taken_as_one_sex", said, file=unsexed[0], sex=sexes.pop()))
     if not wanted:
         return tables
     chosen = []
     for table in tables:
-        present = _sexes(table)
+        present, codes = _sexes(table), table.text["sex"].distinct() if "sex" in table.text else []
         if wanted == "total" and present == {"female", "male"}:
             notes.append(Note("sexes_added", "Females and males were added."))
             table = _to_be_added(table, "sex")
         elif present:
             table = _where(table, "sex", [wanted])
-            notes += (
-                [Note("selected", "Selected sex: {kept}.", kept=wanted)]
-                if len(present) > 1 and "sex" in options.facts
-                else []
+            if len(present) > 1 and "sex" in options.facts:
+                notes.append(Note("selected", "Selected sex: {kept}.", kept=wanted))
+        elif "sex" in options.facts and "sex" not in table.summed and len(codes) > 1:
+            # Codes such as 1 and 2 mean different sexes at different agencies.
+            raise InputError(
+                f"{table.name} gives sex as {listed(codes)}, and does not say which is "
+                f"{wanted}. Say so, as in --relabel sex:1=male --relabel sex:2=female, if "
+                "those are its codes."
             )
-        elif "sex" in options.facts and "sex" in table.text.keys() - table.summed:
-            _refuse_codes(table, wanted)
         chosen.append(table)
     return chosen
-
-
-def _refuse_codes(table: Table, wanted: str) -> None:
-    """Codes such as 1 and 2 mean different sexes at different agencies."""
-    if len(codes := table.text["sex"].distinct()) > 1:
-        raise InputError(
-            f"{table.name} gives sex as {listed(codes)}, and does not say which is {wanted}. "
-            "Say so, as in --relabel sex:1=male --relabel sex:2=female, if those are its codes."
-        )
 
 
 def adjusted(source: Population | Populations, options: ReadOptions) -> Population | Populations:
@@ -387,9 +348,8 @@ def adjusted(source: Population | Populations, options: ReadOptions) -> Populati
         raise InputError(f"No label is called {min(unknown)!r}. There are {listed(many.by)}.")
     order = list(many.order)
     for name, values in where.items():
-        values = _named(list(dict.fromkeys(key[ids.index(name)] for key in order)), name, values)
-        wanted = {canonical(name, value) for value in values}
-        order = [key for key in order if canonical(name, key[ids.index(name)]) in wanted]
+        column = Column.of([key[ids.index(name)] for key in order])
+        order = list(compress(order, rows_where(column, name, values)))
         if not order:
             raise InputError(f"There is no population whose {name} is {listed(values)}.")
     good, failures = [], {key: many.failures[key] for key in order if key in many.failures}

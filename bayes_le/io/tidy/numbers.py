@@ -63,23 +63,15 @@ def read_numbers(
     notes: list[Remark] | None = None,
 ) -> dict[str, Numbers]:
     """Read each heading's role and column. One may show which decimal mark the others use."""
+    notes = [] if notes is None else notes
     parsed = {heading: _parse(column.compact()) for heading, (_, column) in columns.items()}
     shown = {mark for one in parsed.values() for mark, count in one.votes().items() if count}
     if not (decimal or shown):
-        counts = [
-            one for heading, one in parsed.items() if columns[heading][0] not in _SMALL_NUMBERS
-        ]
+        counts = (one for key, one in parsed.items() if columns[key][0] not in _SMALL_NUMBERS)
         shown = {mark for one in counts if (mark := _mark_beside_thousands(one, separator))}
-        if len(shown) == 1 and notes is not None:
-            group = _MARKS[min(shown)][1]
-            notes.append(
-                Note(
-                    "thousands_mark",
-                    "1{mark}234 in {file} was read as 1234; if wrongly, give --decimal.",
-                    mark=group,
-                    file=name,
-                )
-            )
+        if len(shown) == 1:
+            said = "1{mark}234 in {file} was read as 1234; if wrongly, give --decimal."
+            notes.append(Note("thousands_mark", said, mark=_MARKS[min(shown)][1], file=name))
     numbers = {}
     for heading, one in parsed.items():
         role, votes = columns[heading][0], one.votes()
@@ -94,7 +86,7 @@ def read_numbers(
                 _refuse_ambiguous(name, lines, role, one)
             mark = "point"
         numbers[heading] = _numbers(role, one, mark, absent)
-        if notes is not None and role not in _NEVER_SHARES and not role.startswith("_"):
+        if role not in _NEVER_SHARES and not role.startswith("_"):
             notes += _about_percentages(heading, role, numbers[heading])
     return numbers
 

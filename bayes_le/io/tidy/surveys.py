@@ -20,19 +20,14 @@ from bayes_le.io.options import ReadOptions
 from bayes_le.io.tidy.numbers import Numbers
 from bayes_le.io.tidy.table import Table, canonical
 
-NO_DATE = "it must be a date such as 2003.5, or a span such as 2000-2004"
-
 
 def survey_dates(column: Column) -> Numbers:
     """Dates in decimal years. A year or a span of years stands for its middle."""
     column = column.compact()
     values = np.array([_in_years(text) for text in column.texts])
-    faults = column.recode(
-        [
-            f"is {text[:40]!r}; {NO_DATE}" if np.isnan(value) and re.search(r"\d", text) else ""
-            for text, value in zip(column.texts, values, strict=True)
-        ]
-    )
+    said = "is {!r}; it must be a date such as 2003.5, or a span such as 2000-2004"
+    odd = {x for x, value in zip(column.texts, values, strict=True) if np.isnan(value)}
+    faults = column.map(lambda x: said.format(x[:40]) if x in odd and re.search(r"\d", x) else "")
     wrong = faults if faults.matches(".").any() else None
     return Numbers(values[column.codes], wrong, None, np.zeros(len(column), bool))
 
@@ -61,9 +56,8 @@ def dated_surveys(
         row = dates.faults.matches(".").argmax()
         raise InputError(f"{table.place(row)}: {table.headings[key]} {dates.faults.at(row)}.")
     for name in undated:
-        table.figures[f"{name}_date"] = np.where(
-            np.isnan(table.figures[name]), np.nan, dates.values
-        )
+        is_blank = np.isnan(table.figures[name])
+        table.figures[f"{name}_date"] = np.where(is_blank, np.nan, dates.values)
     if key == "year" and not own and _pairs(table, [t for t in tables if t.age], options):
         return [table]
     said = "The column {heading!r} in {file} was taken to date the surveys."

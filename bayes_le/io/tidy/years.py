@@ -21,34 +21,25 @@ def is_count(table: Table) -> bool:
 
 def one_count_note(moment: str) -> Note:
     """The sentence that says that one count stood for the whole year."""
-    return Note(
-        "one_count",
-        "There is a count only for the {moment} of the year; it was used as the mean.",
-        moment=moment,
-    )
+    said = "There is a count only for the {moment} of the year; it was used as the mean."
+    return Note("one_count", said, moment=moment)
 
 
 def split_counts(table: Table) -> Iterator[Table]:
     """Make each count at the turn of a year the end of one year and the start of the next."""
     years = table.text.get("year")
-    if not table.moment or years is None or len(years.distinct()) < 2:
-        yield table
-        return
-    dated = years.matches(r"^\d{4}([-+]|\.0)?$")
-    if dated.mean() < 0.5:
+    is_series = table.moment and years and len(years.distinct()) > 1
+    if not (years and is_series) or (dated := years.matches(r"^\d{4}([-+]|\.0)?$")).mean() < 0.5:
         yield table
         return
     if not dated.all():
         row = dated.argmin()
-        raise InputError(
-            f"{table.place(row)}: the year is {years.at(row)!r}; it must have four digits."
-        )
+        fault = f"the year is {years.at(row)!r}; it must have four digits"
+        raise InputError(f"{table.place(row)}: {fault}.")
     others = {role: values for role, values in table.figures.items() if role != "population"}
     if others:
-        by_age = any(role in ("deaths", "mx", "qx") for role in others)
-        yield replace(
-            table, figures=others, moment="", annual=True, age=table.age if by_age else None
-        )
+        age = table.age if others.keys() & {"deaths", "mx", "qx"} else None
+        yield replace(table, figures=others, moment="", annual=True, age=age)
     # HMD counts twice at a change of territory: `1973-` before it, and `1973+` after.
     for moment, unwanted in (("start", "-"), ("end", "+")):
         counts = table[~years.matches(f"[{unwanted}]$")]
@@ -64,22 +55,19 @@ def dated_counts(tables: list[Table], options: ReadOptions) -> Iterator[Table]:
     dated = [table for table in tables if "year" in table.text]
     chosen = "year" in map(column_id, (*options.by, *options.where))
     for table in tables:
-        column = table.text["year"].compact() if "year" in table.text else None
-        dates = {x: d for x in (column.texts if column else []) if (d := parse_date(x))}
-        if (
-            column is None
-            or len(dates) < len(column.values)
-            or table.figures.keys() & set(MEASURES) != {"population"}
-        ):
+        if "year" not in table.text or table.figures.keys() & set(MEASURES) != {"population"}:
+            yield table
+            continue
+        column = table.text["year"].compact()
+        dates = {text: date for text in column.texts if (date := parse_date(text))}
+        if len(dates) < len(column.values):
             yield table
             continue
         times = sorted((date.in_years, text) for text, date in dates.items())
         if len(times) == 2 and times[1][0] - times[0][0] > 0.99 and len(dated) == 1 and not chosen:
             for end, (time, text) in zip(("start", "end"), times, strict=True):
                 count = table[column.test(text.__eq__)]
-                count.headings = {
-                    key: name for key, name in table.headings.items() if key != "year"
-                }
+                count.headings = {k: name for k, name in table.headings.items() if k != "year"}
                 del count.text["year"]
                 count.figures[f"population_{end}"] = count.figures.pop("population")
                 count.figures[f"year_{end}"] = np.full(len(count), time)
