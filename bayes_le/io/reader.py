@@ -117,7 +117,7 @@ def read(
         columns=columns or {},
         relabel=relabel or {},
         facts=_facts(given),
-        **{name: given.get(name) for name in ("cause", "open_age", *FOR_FILES)},
+        **{name: given[name] for name in ("cause", "open_age", *FOR_FILES) if name in given},
     )
     if len(sources) == 1 and isinstance(sources[0], list | tuple):
         sources = tuple(sources[0])

@@ -113,3 +113,17 @@ def test_hmd_deaths_by_triangle_are_joined_to_exposures(is_split):
     assert_allclose(males.deaths, [*2 * BY_AGE, 200])
     assert_allclose(males.deaths / males.person_years, [*HAZARD, 0.5], rtol=1e-5)
     assert not males.warnings
+
+
+def test_an_open_group_may_have_two_triangles():
+    rows = triangles(Deaths=DEATHS, Population=ENTRANTS)
+    rows[-1][0] = rows[-2][0] = "99+"
+    assert_rates(parse(rows))
+
+
+def test_a_year_of_birth_that_follows_from_age_and_year_names_nothing():
+    rows = triangles(("Year", "Cohort"), (2000, 2001), Deaths=DEATHS, Exposure=LIVED)
+    found = parse([rows[0], *rows[1::2]])
+    assert found.by == ("Year",)
+    assert_rates(found["2001"])
+    assert "Lexis" not in remarks(found["2001"])

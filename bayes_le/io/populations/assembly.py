@@ -19,18 +19,11 @@ from bayes_le.io.grid.cells import Rows, group_numbers, is_constant
 from bayes_le.io.headings import POPULATIONS
 from bayes_le.io.limits import check_limit
 from bayes_le.io.options import ReadOptions
+from bayes_le.io.populations import joining
 from bayes_le.io.populations.adding import add_surveys
 from bayes_le.io.populations.checking import checked_population
 from bayes_le.io.populations.extracts import Extract, Extractor
 from bayes_le.io.populations.health import add_causes, named_causes, spread_survey
-from bayes_le.io.populations.joining import (
-    add,
-    add_years,
-    check_survey,
-    counts_at_year_ends,
-    extend_cohorts,
-    join,
-)
 from bayes_le.io.populations.naming import naming
 from bayes_le.io.populations.selection import column_named, heading_of
 from bayes_le.io.populations.unused import unused_columns
@@ -156,14 +149,19 @@ class Assembly:
                 if only := listed((x for x in values[one] if x not in values[other]), 20):
                     self.notes.append(Note("unmatched", said, **files, heading=heading, names=only))
 
+    def _having(self, key: Key) -> list[tuple[Table, Rows]]:
+        """The tables that hold a population, each with its rows."""
+        return [
+            (t, rows[key]) for t, rows in zip(self.tables, self.rows, strict=True) if key in rows
+        ]
+
     def _texts(self, key: Key) -> dict[str, str]:
         """A population's naming columns and sex, as first typed."""
         texts: dict[str, str] = {}
-        for table, groups in zip(self.tables, self.rows, strict=True):
-            for name in (*self.by, "sex") if key in groups else ():
-                if name in table.text and name not in table.summed:
-                    column = table.text[name]
-                    texts.setdefault(name, column.texts[column.codes[groups[key][0]]])
+        for table, rows in self._having(key):
+            for name in (*self.by, "sex"):
+                if (column := table.text.get(name)) and name not in table.summed:
+                    texts.setdefault(name, column.texts[column.codes[rows[0]]])
         return texts
 
     def _constants(self) -> dict[str, str]:
@@ -191,7 +189,7 @@ class Assembly:
                 found = self._extract(reader, groups[key], table.summed)
                 (surveys if table.is_survey else extracts).append(found)
             elif not optional:
-                having = next(t for t, g in zip(self.tables, self.rows, strict=True) if key in g)
+                having = self._having(key)[0][0]
                 headings = (heading_of(self.tables, column) for column in self.match)
                 what = ", ".join(map("{} {}".format, headings, key))
                 raise InputError(f"{what} is in {having.name} and not in {table.name}.")
@@ -200,12 +198,12 @@ class Assembly:
                 notes.append(Doubt("no_row", said, file=table.name))
         for one in extracts:
             add_surveys(one, [part for other in extracts for part in other.parts])
-        extract = join(extracts)
+        extract = joining.join(extracts)
         for survey in surveys:
-            check_survey(survey, ", ".join(labels.values()))
+            joining.check_survey(survey, ", ".join(labels.values()))
             spread_survey(survey, extract)
         if any(map(is_count, self.tables)):
-            counts_at_year_ends(extract)
+            joining.counts_at_year_ends(extract)
         if texts.get("sex") and "sex" not in facts:
             if sex := sex_named(texts["sex"]):
                 facts["sex"] = sex
@@ -230,16 +228,15 @@ class Assembly:
     def _stated(self, key: Key, notes: list[Remark]) -> dict[str, Any]:
         """The facts in the columns that `read` adds to its own table."""
         cells = {}
-        for table, groups in zip(self.tables, self.rows, strict=True):
-            for name, column in table.stated.items() if key in groups else ():
-                cased = table.text[column][groups[key]].distinct()
+        for table, rows in self._having(key):
+            for name, column in table.stated.items():
+                cased = table.text[column][rows].distinct()
                 texts = [*{text.casefold(): 0 for text in cased if text}]
                 if name == "conflicts":
                     said = "{file} marks these data as in conflict: {what}."
-                    notes += [
-                        Conflict(kind, said, file=table.name, what=kind.replace("_", " "))
-                        for kind in " ".join(texts).split()
-                    ]
+                    for kind in " ".join(texts).split():
+                        what = kind.replace("_", " ")
+                        notes.append(Conflict(kind, said, file=table.name, what=what))
                 elif len(texts) > 1 and name != "dates":
                     fault = f"one population has the {name} {listed(texts)}"
                     raise InputError(f"{table.name}: {fault}.")
@@ -260,11 +257,11 @@ class Assembly:
             for (value,), some in _groups(table, [over], rows).items()
         }
         if not any(role in POPULATIONS for one in self.tables for role in one.figures):
-            extend_cohorts(list(extracts.values()))
+            joining.extend_cohorts(list(extracts.values()))
         if over == self.cause:
             return add_causes(extracts, self.facts["causes"])
         if over == "year" and self.span:
-            return add_years(extracts, self.span, table)
+            return joining.add_years(extracts, self.span, table)
         if over == "sex" and len(extracts) == 1 and "total" not in extracts:
             raise InputError(f"{table.name} has only {listed(extracts)}s; both sexes are needed.")
-        return add(extracts, over)
+        return joining.add(extracts, over)

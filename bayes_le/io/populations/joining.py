@@ -110,8 +110,7 @@ def _add_scalars(total: Extract, members: list[Extract], over: str) -> None:
 
 
 def _add_columns(total: Extract, members: list[Extract], over: str) -> None:
-    roles = list(dict.fromkeys(role for extract in members for role in extract.columns))
-    for role in roles:
+    for role in dict.fromkeys(role for extract in members for role in extract.columns):
         is_in_all = all(role in extract.columns for extract in members)
         if role == "deaths_bounds":
             total.columns[role] = sum(map(_limits, members[1:]), _limits(members[0]))
@@ -134,9 +133,8 @@ def _add_columns(total: Extract, members: list[Extract], over: str) -> None:
             total.columns[role] = values
     is_lost = set(left) - {"ax"} or (total.groups and not total.columns)
     if is_lost and not total.columns.keys() & {"deaths", "annual_deaths", "mx"}:
-        raise InputError(
-            f"{total.name} holds rates, which cannot be added over {over}. Choose one."
-        )
+        fault = f"{total.name} holds rates, which cannot be added over {over}"
+        raise InputError(f"{fault}. Choose one.")
     if lived(total) is None or total.columns.keys() & set(FOLLOW_UP):
         total.notes += unused(NO_WEIGHTS, left)
     elif left:

@@ -100,8 +100,5 @@ def naming(tables: Sequence[Table], asked: Sequence[str]) -> tuple[list[str], li
 
 def _varies(table: Table, key: str) -> str:
     each = f"for each {table.headings[key]!r} ({listed(table.text[key].distinct(), 3)})"
-    return (
-        f"Ages are repeated in {table.name} {each}"
-        if table.age
-        else f"{table.name} has a row {each}"
-    )
+    fault = f"Ages are repeated in {table.name}" if table.age else f"{table.name} has a row"
+    return f"{fault} {each}"

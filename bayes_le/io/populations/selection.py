@@ -4,10 +4,9 @@ import math
 import operator
 import re
 import shlex
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import compress
-
-import numpy as np
 
 from bayes_le.data.period import Period
 from bayes_le.data.population import Population
@@ -43,12 +42,10 @@ def column_named(tables: Sequence[Table], name: str, option: str) -> str:
         if key := table.find(name):
             return key
     known = dict.fromkeys(heading for table in tables for heading in table.headings.values())
-    there = f"The data have no such column; leave {option} out"
-    if known:
-        there = f"Those that can are {listed(known, 15)}"
-    raise InputError(
-        f"{option} names {name!r}, which is no column that names a population. {there}."
-    )
+    fault = f"{option} names {name!r}, which is no column that names a population"
+    if not known:
+        raise InputError(f"{fault}. The data have no such column; leave {option} out.")
+    raise InputError(f"{fault}. Those that can are {listed(known, 15)}.")
 
 
 def heading_of(tables: Sequence[Table], key: str) -> str:
@@ -71,13 +68,12 @@ def select(
     where = {column_named(tables, name, "--where"): v for name, v in options.where.items()}
     where = {key: _named(_values(tables, key), key, wanted) for key, wanted in where.items()}
     tables, summed = _all_deaths(tables, [*by, *where], summed, notes)
-    span = _span(tables, where, summed, by, options)
+    span = _span(tables, where, summed, by, options.facts.get("years"))
     for key, wanted in where.items():
         said = "{file} has no column {heading}, and was taken to be for {wanted}."
-        for name in (table.name for table in tables if key not in table.text):
-            notes.append(
-                Note("taken_to_be_for", said, file=name, heading=key, wanted=listed(wanted))
-            )
+        values = {"heading": key, "wanted": listed(wanted)}
+        lacking = (table.name for table in tables if key not in table.text)
+        notes += [Note("taken_to_be_for", said, file=name, **values) for name in lacking]
         if span and key == "year":
             continue
         heading, there = heading_of(tables, key), len(_values(tables, key))
@@ -86,20 +82,17 @@ def select(
         said = "Selected {heading}: {kept} ({count:,} of {there:,})."
         counts = {"count": len(kept), "there": there}
         notes.append(Note("selected", said, heading=heading, kept=listed(kept, 20), **counts))
-        are_causes = (
-            not any(map(is_all_causes, kept)) if key == cause else mentions(heading, "cause")
-        )
-        if key in summed and are_causes and len(kept) < there - 1:
+        is_short = len(kept) < there - 1 and not (key == cause and any(map(is_all_causes, kept)))
+        if key in summed and (mentions(heading, "cause") or key == cause) and is_short:
             notes.append(some_causes(f"--where {heading}"))
     if span:
         tables = [_in_span(table, span) for table in tables]
         said = "The years {first} to {last} were taken as one period."
         notes.append(Note("years_added", said, first=span.first, last=span.last))
     tables = _by_sex(tables, options, by, notes)
-    for key in summed:
-        if key not in ("year", cause):
-            tables = [_to_be_added(table, key) for table in tables]
-            notes.append(Note("added_over", "The figures were added over {heading}.", heading=key))
+    for key in (key for key in summed if key not in ("year", cause)):
+        tables = [_to_be_added(table, key) for table in tables]
+        notes.append(Note("added_over", "The figures were added over {heading}.", heading=key))
     for table in tables:
         if cause and cause in table.text:
             table.summed.insert(0, cause)
@@ -117,20 +110,19 @@ def _named(present: Sequence[str], key: str, wanted: list[str]) -> list[str]:
     tests = [m for text in wanted if text not in present and (m := _COMPARISON.fullmatch(text))]
     if not tests:
         return wanted
-    column = Column.of(list(present))
     named = [text for text in wanted if text not in [test[0] for test in tests]]
-    kept = _rows_with(column, key, named)[0] if named else np.ones(len(present), bool)
-    for test in tests:
-        if test[1] == "!=":
-            rows, absent = _rows_with(column, key, [test[2]])
+    kept = _matching(present, key, named)[0] if named else set(present)
+    for sign, bound in (test.groups() for test in tests):
+        if sign == "!=":
+            found, absent = _matching(present, key, [bound])
             if absent:
                 raise InputError(f"No {key} is {listed(absent)}. There are {listed(present, 12)}.")
-            kept &= ~rows
+            kept -= found
         else:
-            kept &= [_compares(text, test[1], test[2]) for text in present]
-    if not kept.any():
+            kept &= {text for text in present if _compares(text, sign, bound)}
+    if not kept:
         raise InputError(f"No {key} is {' and '.join(wanted)}. There are {listed(present, 12)}.")
-    return [text for text, keep in zip(present, kept, strict=True) if keep]
+    return [text for text in present if text in kept]
 
 
 def _compares(text: str, sign: str, bound: str) -> bool:
@@ -183,20 +175,19 @@ def _span(
     where: dict[str, list[str]],
     summed: list[str],
     by: list[str],
-    options: ReadOptions,
+    length: float | None,
 ) -> Period | None:
     """The years to be added into one period, if any."""
     dated = [table for table in tables if "year" in table.text and not table.borrowed]
     years = [table.text["year"].distinct() for table in dated]
-    asked, length = where.get("year", []), options.facts.get("years")
+    asked = where.get("year", [])
     literal = any(text in present for text in asked for present in years)
     span = parse_span(asked[0]) if len(asked) == 1 and not literal else None
     if span and "year" in by:
         where["year"], span = [str(year) for year in range(span[0], span[1] + 1)], None
     elif span is None and "year" in summed:
-        common = set.intersection(
-            *map(set, years), *([set(",".join(asked).split(","))] if asked else [])
-        )
+        named = [",".join(asked).split(",")] if asked else []
+        common = set.intersection(*map(set, [*years, *named]))
         if not common or not all(year.isdecimal() and len(year) == 4 for year in common):
             raise InputError("Only calendar years such as 2015, in every file, can be added.")
         span = int(min(common)), int(max(common))
@@ -214,51 +205,40 @@ def _span(
     return Period(span[0], span[1] + 1, f"{span[0]}-{span[1]}") if span else None
 
 
-def _matching(column: Column, key: str, wanted: str) -> Mask:
-    name = canonical(key, wanted)
-    rows = column.test(lambda text: canonical(key, text) == name)
-    if not rows.any():
-        rows = column.test(lambda text: canonical(key, text).casefold() == name.casefold())
-    if rows.any():
-        return rows
-    # WONDER's `2022 (provisional)`.
-    return column.test(lambda text: key == "year" and text.startswith(f"{wanted} ("))
+def _matching(present: Sequence[str], key: str, wanted: list[str]) -> tuple[set[str], list[str]]:
+    """The values that are meant, in any case if none is spelt so; and the names that match none."""
+    spelt: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for text in present:
+        spelt["exactly", name := canonical(key, text)].append(text)
+        spelt["loosely", name.casefold()].append(text)
+        if key == "year":  # WONDER has `2022 (provisional)`
+            spelt["year", text.partition(" (")[0]].append(text)
 
+    def meant(text: str) -> list[str]:
+        name = canonical(key, text)
+        return spelt["exactly", name] or spelt["loosely", name.casefold()] or spelt["year", text]
 
-def _rows_with(column: Column, key: str, wanted: list[str]) -> tuple[Mask, list[str]]:
-    """The rows that have any of these values, and the values that none has."""
-    if len(wanted) > 20 and set(wanted) <= set(column.texts):
-        return column.test(set(wanted).__contains__), []
     # A comma is a name's own, or else it separates names.
-    wanted = [
-        part.strip()
-        for text in wanted
-        for part in ([text] if _matching(column, key, text).any() else text.split(","))
-    ]
-    found = [_matching(column, key, text) for text in wanted]
-    absent = [text for text, rows in zip(wanted, found, strict=True) if not rows.any()]
-    return np.any([np.zeros(len(column), bool), *found], axis=0), absent
+    names = [x.strip() for text in wanted for x in ([text] if meant(text) else text.split(","))]
+    return {text for name in names for text in meant(name)}, [x for x in names if not meant(x)]
 
 
 def rows_where(column: Column, key: str, wanted: list[str]) -> Mask:
     """The rows that `--where` keeps, by their values or by conditions on them."""
-    return _rows_with(column, key, _named(column.distinct(), key, wanted))[0]
+    present = column.distinct()
+    return column.test(_matching(present, key, _named(present, key, wanted))[0].__contains__)
 
 
 def _where(table: Table, key: str, wanted: list[str]) -> Table:
     if key not in table.text:
         return table
-    column = table.text[key].compact()
-    rows, absent = _rows_with(column, key, wanted)
+    found, absent = _matching(present := table.text[key].distinct(), key, wanted)
     # Years that a span lacks are reported by whatever needs them.
-    if (not rows.any() or (absent and key != "year")) and not table.borrowed:
-        present = column.distinct()
+    if (not found or (absent and key != "year")) and not table.borrowed:
         there = f"{min(present)} to {max(present)}" if key == "year" else listed(present, 12)
-        raise InputError(
-            f"{table.name} has no row whose {table.headings[key]} is {listed(absent)}. "
-            f"It has {there}."
-        )
-    return table[rows]
+        whose = f"whose {table.headings[key]} is {listed(absent)}"
+        raise InputError(f"{table.name} has no row {whose}. It has {there}.")
+    return table[table.text[key].test(found.__contains__)]
 
 
 def _in_span(table: Table, span: Period) -> Table:
@@ -269,9 +249,8 @@ def _in_span(table: Table, span: Period) -> Table:
         years = years[:1] if table.moment == "start" else years[-1:]
     table = _where(table, "year", list(map(str, years)))
     if not len(table):
-        raise InputError(
-            f"{table.name} has no count for the {table.moment or 'end'} of {years[0]}."
-        )
+        when = table.moment or "end"
+        raise InputError(f"{table.name} has no count for the {when} of {years[0]}.")
     table.summed.append("year")
     return table
 
@@ -338,7 +317,7 @@ def adjusted(source: Population | Populations, options: ReadOptions) -> Populati
     if not (options.facts or options.where or options.by or options.open_age is not None or idle):
         return source
     if isinstance(source, Population) and not (options.where or options.by):
-        return _changed(source, options)
+        return _changed(source, options, idle)
     many = source if isinstance(source, Populations) else Populations([source])
     ids = [column_id(name) for name in many.by]
     where = {column_id(name): values for name, values in options.where.items()}
@@ -355,7 +334,7 @@ def adjusted(source: Population | Populations, options: ReadOptions) -> Populati
     good, failures = [], {key: many.failures[key] for key in order if key in many.failures}
     for key in (key for key in order if key not in many.failures):
         try:
-            good.append(_changed(many[key], options))
+            good.append(_changed(many[key], options, idle))
         except InputError as error:
             failures[key] = str(error)
     if not good:
@@ -367,13 +346,13 @@ def adjusted(source: Population | Populations, options: ReadOptions) -> Populati
     return chosen
 
 
-def _changed(population: Population, options: ReadOptions) -> Population:
+def _changed(population: Population, options: ReadOptions, idle: list[Remark]) -> Population:
     if options.open_age is not None:
         lower = population.ages.lower
         if options.open_age not in lower:
             raise InputError(f"open_age is {options.open_age:g}, and no age group begins there.")
         opened = population.replace(age=AgeGrid(lower, math.inf))
         population = opened.collapse(AgeGrid(lower[lower <= options.open_age]))
-    if idle := unused_options(vars(options), *FOR_FILES):
+    if idle:
         population = population.replace(warnings=[*population.warnings, *idle])
     return population.replace(**options.facts) if options.facts else population

@@ -19,8 +19,6 @@ from bayes_le.io.populations.naming import count_distinct, distinguishing
 from bayes_le.io.remarks import Question
 from bayes_le.io.tidy.table import Table
 
-_ADDED = ("deaths", "annual_deaths", "exposure")
-
 
 def add_triangles(table: Table, options: ReadOptions, notes: list[Remark]) -> Table:
     """The table with one row in place of each two triangles, if it has triangles."""
@@ -31,27 +29,23 @@ def add_triangles(table: Table, options: ReadOptions, notes: list[Remark]) -> Ta
     # A cohort that is asked for keeps its name, and has its two triangles in two years.
     key, kept = (year, [born]) if born in asked and year else (born, [])
     split, side = np.isfinite(half), Column.of(half.astype(str))
-    n = split.sum()
-    pairs = [
-        k
-        for k, c in table.text.items()
-        if k not in ("sex", *kept) and len(c[split].distinct()) == 2
-    ]
-    gone = {key, *(k for k in pairs if count_distinct([table.text[k][split], side[split]], n) == 2)}
-    text = {name: column for name, column in table.text.items() if name not in gone}
-    names = [text[k] for k in distinguishing(replace(table, text=text | {"": side}), ["", *kept])]
-    names += [text[k] for k in kept]
+    twins = {k for k, column in table.text.items() if _goes_with(column[split], side[split])}
+    gone = {key} | twins - {"sex", *kept}
+    text = {k: column for k, column in table.text.items() if k not in gone}
+    keys = [*kept, *distinguishing(replace(table, text=text | {"": side}), ["", *kept])]
+    names = [text[k] for k in keys]
     people, cells = (group_numbers(by, len(table)) for by in (names, [*names, table.age]))
     is_lone = np.bincount(cells)[cells] == 1
     fault = f"The rows of {table.name} are Lexis triangles, as {table.headings[born]!r} shows"
-    if gone & asked or (kept and is_lone.all()):
+    if asked & gone or (kept and is_lone.all()):
         raise InputError(f"{fault}, and no populations. Leave them out of --by and --where.")
     if is_lone.all():
         return table
-    is_repeated = count_distinct([*names, table.age, side], len(table)) < len(table)
+    is_repeated = count_distinct([*names, table.age, table.text[key]], len(table)) < len(table)
     if is_repeated or len(side[split].distinct()) > 2:
         raise InputError(f"{fault}, and not two at each age. Give one row for each age.")
-    figures = {role: np.bincount(cells, v) for role, v in table.figures.items() if role in _ADDED}
+    added = [role for role in table.figures if role in ("deaths", "annual_deaths", "exposure")]
+    figures = {role: np.bincount(cells, table.figures[role]).astype(float) for role in added}
     if not figures or table.figures.keys() & {"population_start", "population_end"}:
         raise InputError(f"{fault}. Only their deaths and exposures can be added; give those.")
     for role in table.figures.keys() & {"population", *TOTALS}:
@@ -64,7 +58,7 @@ def add_triangles(table: Table, options: ReadOptions, notes: list[Remark]) -> Ta
             _check_entrants(heads, died, np.lexsort((half, ages, people)), fault)
         # The mean of those who enter a triangle and those who leave it live half a year in it.
         lived = np.where(is_lone & ~split, heads, (heads - np.nan_to_num(died) / 2) / 2)
-        figures["population"] = np.bincount(cells, lived)
+        figures["population"] = np.bincount(cells, lived).astype(float)
         said += " The population was taken to be the number who enter each."
     notes.append(Note("triangles_added", said, file=table.name))
     if (split & is_lone).any() and options.absent != "zero":
@@ -96,6 +90,11 @@ def _halves(table: Table, age: Column) -> tuple[str, str, Array, Array] | None:
         if mentions(table.headings[key], "triangle"):
             return key, "", ages, np.where(np.isnan(ages), np.nan, column.codes)
     return None
+
+
+def _goes_with(column: Column, side: Column) -> bool:
+    """Whether a column only names the two triangles, as 1 and 2 or as lower and upper."""
+    return len(column.distinct()) == 2 == count_distinct([column, side], len(side))
 
 
 def _check_entrants(heads: Array, died: Array, order: Rows, fault: str) -> None:

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
@@ -88,9 +88,8 @@ def stack(tables: Sequence[Table]) -> Iterator[Table]:
 
 
 def _stacked(tables: list[Table]) -> Table:
-    def texts(parts: list[dict[str, Column]]) -> dict[str, Column]:
+    def texts(parts: list[dict[str, Column]], keys: Iterable[str]) -> dict[str, Column]:
         blank = [(part, Column.constant("", len(t))) for part, t in zip(parts, tables, strict=True)]
-        keys = dict.fromkeys(key for part in parts for key in part)
         return {key: Column.concat([part.get(key, none) for part, none in blank]) for key in keys}
 
     def figures(role: str) -> Array:
@@ -104,10 +103,10 @@ def _stacked(tables: list[Table]) -> Table:
         lines=np.concatenate([table.lines for table in tables]),
         age=Column.concat([t.age for t in tables if t.age]) if tables[0].age else None,
         figures={role: figures(role) for role in {r: 0 for t in tables for r in t.figures}},
-        text=texts([table.text for table in tables]),
+        text=texts([table.text for table in tables], headings),
         headings=headings,
         origin=Column.concat([table.origin for table in tables]),
-        faults=texts([table.faults for table in tables]),
+        faults=texts([t.faults for t in tables], {role: 0 for t in tables for role in t.faults}),
         harmless=frozenset().union(*(table.harmless for table in tables)),
         stated={name: key for table in tables for name, key in table.stated.items()},
         auxiliary=frozenset().union(*(table.auxiliary for table in tables)),
