@@ -77,15 +77,21 @@ def _halves(table: Table, age: Column) -> tuple[str, str, Array, Array] | None:
         return None
     ages = np.array(lower)[age.codes]
     years = {
-        key: np.array([x[:4] if x[:4].isdecimal() else "nan" for x in c.texts], float)[c.codes]
-        for key, c in table.text.items()
-        if 2 * matching(c.values, r"^(1[5-9]|2[01])\d\d(\D|$)").sum() >= len(c.values)
+        key: np.array([x[:4] if x[:4].isdecimal() else "nan" for x in column.texts], float)
+        for key, column in table.text.items()
+        if 2 * matching(column.values, r"^(1[5-9]|2[01])\d\d(\D|$)").sum() >= len(column.values)
     }
+
+    def gaps(born: str, year: str, rows: slice) -> Array:
+        dates = {key: years[key][table.text[key].codes[rows]] for key in (born, year) if key}
+        return dates.get(year, 0) - ages[rows] - dates[born]
+
     # The year of birth is the year less the age, or one less. A file of one year need not name it.
     for born, year in permutations(years, 2) if len(years) > 1 else [(key, "") for key in years]:
-        half = years.get(year, 0) - ages - years[born]
-        if np.fmax.reduce(half) - np.fmin.reduce(half) == 1 and not np.nansum(half % 1):
-            return born, year, ages, half
+        if pd.Series(gaps(born, year, slice(1000))).nunique() <= 2:  # most files stop here
+            half = gaps(born, year, slice(None))
+            if np.diff(np.unique(half[np.isfinite(half)])).tolist() == [1]:
+                return born, year, ages, half
     for key, column in table.text.items():
         if mentions(table.headings[key], "triangle"):
             return key, "", ages, np.where(np.isnan(ages), np.nan, column.codes)
