@@ -115,10 +115,10 @@ def test_hmd_deaths_by_triangle_are_joined_to_exposures(is_split):
     assert not males.warnings
 
 
-def test_an_open_group_may_have_two_triangles():
+def test_an_open_group_may_have_two_triangles_and_a_total_none():
     rows = triangles(Deaths=DEATHS, Population=ENTRANTS)
     rows[-1][0] = rows[-2][0] = "99+"
-    assert_rates(parse(rows))
+    assert_rates(parse([*rows, ["Total", 2000, "", "", DEATHS.sum(), ENTRANTS.sum()]]))
 
 
 def test_a_year_of_birth_that_follows_from_age_and_year_names_nothing():

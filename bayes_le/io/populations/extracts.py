@@ -186,7 +186,7 @@ class Extractor:
             if not np.isnan(limits[1]).all():
                 extract.columns["deaths_bounds"] = np.column_stack(limits)
         if plan.totals or plan.unknown or plan.subtotals:
-            for role in values.keys() & set(_COUNTS):
+            for role in (role for role in values if role in _COUNTS):
                 self._check_sums(extract, role, values[role], plan, labels)
         self._close_population(extract, values, plan)
         if self.options.open_age is not None:

@@ -58,6 +58,8 @@ def add_triangles(table: Table, options: ReadOptions, notes: list[Remark]) -> Ta
             _check_entrants(heads, died, np.lexsort((half, ages, people)), fault)
         # The mean of those who enter a triangle and those who leave it live half a year in it.
         lived = np.where(is_lone & ~split, heads, (heads - np.nan_to_num(died) / 2) / 2)
+        # A total of those who enter triangles counts most people twice, and checks nothing.
+        lived[table.age.test(lambda text: (a := parse_age(text)) and a.kind is Kind.TOTAL)] = np.nan
         figures["population"] = np.bincount(cells, lived).astype(float)
         said += " The population was taken to be the number who enter each."
     notes.append(Note("triangles_added", said, file=table.name))
