@@ -4,14 +4,15 @@ import math
 import operator
 import re
 import shlex
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import compress
 
-import numpy as np
-
+from bayes_le.data.period import Period
 from bayes_le.data.population import Population
 from bayes_le.data.populations import Populations
 from bayes_le.data.remarks import Doubt, Note, Remark
-from bayes_le.data.validation import checked_sex, listed
+from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import (
     PARTS_OF_A_YEAR,
     column_id,
@@ -22,9 +23,10 @@ from bayes_le.data.vocabulary import (
 )
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
-from bayes_le.io.dates import Span, parse_date, parse_span
+from bayes_le.io.dates import parse_date, parse_span
 from bayes_le.io.grid.cells import Column, Mask
 from bayes_le.io.options import FOR_FILES, ReadOptions
+from bayes_le.io.populations.triangles import add_triangles
 from bayes_le.io.remarks import unused_options
 from bayes_le.io.tidy.checks import is_all_causes, some_causes
 from bayes_le.io.tidy.table import Table, canonical
@@ -40,17 +42,20 @@ def column_named(tables: Sequence[Table], name: str, option: str) -> str:
         if key := table.find(name):
             return key
     known = dict.fromkeys(heading for table in tables for heading in table.headings.values())
-    there = f"The data have no such column; leave {option} out"
-    if known:
-        there = f"Those that can are {listed(known, 15)}"
-    raise InputError(
-        f"{option} names {name!r}, which is no column that names a population. {there}."
-    )
+    fault = f"{option} names {name!r}, which is no column that names a population"
+    if not known:
+        raise InputError(f"{fault}. The data have no such column; leave {option} out.")
+    raise InputError(f"{fault}. Those that can are {listed(known, 15)}.")
+
+
+def heading_of(tables: Sequence[Table], key: str) -> str:
+    """A naming column's heading, as first typed."""
+    return next(table.headings[key] for table in tables if key in table.text)
 
 
 def select(
     tables: list[Table], options: ReadOptions, notes: list[Remark]
-) -> tuple[list[Table], Span | None]:
+) -> tuple[list[Table], Period | None]:
     """The rows asked for, each table marked with the columns that it is to be added over."""
     by = [column_named(tables, name, "--by") for name in options.by]
     summed = [column_named(tables, name, "--sum-over") for name in options.sum_over]
@@ -58,57 +63,36 @@ def select(
     if set(by) & {*summed, cause}:
         raise InputError("A column of --by cannot also be in --sum-over or --cause.")
     summed += [cause] if cause else []
+    tables = [add_triangles(table, options, notes) for table in tables]
+    summed = [key for key in summed if any(key in table.text for table in tables)]
     where = {column_named(tables, name, "--where"): v for name, v in options.where.items()}
     where = {key: _named(_values(tables, key), key, wanted) for key, wanted in where.items()}
     tables, summed = _all_deaths(tables, [*by, *where], summed, notes)
-    span = _span(tables, where, summed, by, options)
+    span = _span(tables, where, summed, by, options.facts.get("years"))
     for key, wanted in where.items():
-        notes += [
-            Note(
-                "taken_to_be_for",
-                "{file} has no column {heading}, and was taken to be for {wanted}.",
-                file=table.name,
-                heading=key,
-                wanted=listed(wanted),
-            )
-            for table in tables
-            if key not in table.text
-        ]
-        if not (span and key == "year"):
-            heading = next(table.headings[key] for table in tables if key in table.text)
-            there = len(_values(tables, key))
-            tables = [_where(table, key, wanted) for table in tables]
-            kept = _values(tables, key)
-            notes.append(
-                Note(
-                    "selected",
-                    "Selected {heading}: {kept} ({count:,} of {there:,}).",
-                    heading=heading,
-                    kept=listed(kept, 20),
-                    count=len(kept),
-                    there=there,
-                )
-            )
-            is_short = len(kept) < there - 1 and not (
-                key == cause and any(map(is_all_causes, kept))
-            )
-            if key in summed and (is_cause(heading) or key == cause) and is_short:
-                notes.append(some_causes(f"--where {heading}"))
+        said = "{file} has no column {heading}, and was taken to be for {wanted}."
+        values = {"heading": key, "wanted": listed(wanted)}
+        lacking = (table.name for table in tables if key not in table.text)
+        notes += [Note("taken_to_be_for", said, file=name, **values) for name in lacking]
+        if span and key == "year":
+            continue
+        heading, there = heading_of(tables, key), len(_values(tables, key))
+        tables = [_where(table, key, wanted) for table in tables]
+        kept = _values(tables, key)
+        said = "Selected {heading}: {kept} ({count:,} of {there:,})."
+        counts = {"count": len(kept), "there": there}
+        notes.append(Note("selected", said, heading=heading, kept=listed(kept, 20), **counts))
+        is_short = len(kept) < there - 1 and not (key == cause and any(map(is_all_causes, kept)))
+        if key in summed and (mentions(heading, "cause") or key == cause) and is_short:
+            notes.append(some_causes(f"--where {heading}"))
     if span:
         tables = [_in_span(table, span) for table in tables]
-        notes.append(
-            Note(
-                "years_added",
-                "The years {first} to {last} were taken as one period.",
-                first=span[0],
-                last=span[1],
-            )
-        )
+        said = "The years {first} to {last} were taken as one period."
+        notes.append(Note("years_added", said, first=span.first, last=span.last))
     tables = _by_sex(tables, options, by, notes)
-    for key in summed:
-        if key not in ("year", cause):
-            tables = [_to_be_added(table, key) for table in tables]
-            notes.append(Note("added_over", "The figures were added over {heading}.", heading=key))
+    for key in (key for key in summed if key not in ("year", cause)):
+        tables = [_to_be_added(table, key) for table in tables]
+        notes.append(Note("added_over", "The figures were added over {heading}.", heading=key))
     for table in tables:
         if cause and cause in table.text:
             table.summed.insert(0, cause)
@@ -126,20 +110,19 @@ def _named(present: Sequence[str], key: str, wanted: list[str]) -> list[str]:
     tests = [m for text in wanted if text not in present and (m := _COMPARISON.fullmatch(text))]
     if not tests:
         return wanted
-    column = Column.of(list(present))
     named = [text for text in wanted if text not in [test[0] for test in tests]]
-    kept = _rows_with(column, key, named)[0] if named else np.ones(len(present), bool)
-    for test in tests:
-        if test[1] == "!=":
-            rows, absent = _rows_with(column, key, [test[2]])
+    kept = _matching(present, key, named)[0] if named else set(present)
+    for sign, bound in (test.groups() for test in tests):
+        if sign == "!=":
+            found, absent = _matching(present, key, [bound])
             if absent:
                 raise InputError(f"No {key} is {listed(absent)}. There are {listed(present, 12)}.")
-            kept &= ~rows
+            kept -= found
         else:
-            kept &= [_compares(text, test[1], test[2]) for text in present]
-    if not kept.any():
+            kept &= {text for text in present if _compares(text, sign, bound)}
+    if not kept:
         raise InputError(f"No {key} is {' and '.join(wanted)}. There are {listed(present, 12)}.")
-    return [text for text, keep in zip(present, kept, strict=True) if keep]
+    return [text for text in present if text in kept]
 
 
 def _compares(text: str, sign: str, bound: str) -> bool:
@@ -150,11 +133,6 @@ def _compares(text: str, sign: str, bound: str) -> bool:
         raise InputError(f"--where compares with {bound!r}; {sign} needs a number or a date.")
     number = re.match(r"-?\d+(\.\d+)?", str(date.year) if date else text)
     return bool(number and _ORDER[sign](float(number[0]), float(bound)))
-
-
-def is_cause(heading: str) -> bool:
-    """Whether a naming column holds causes of death."""
-    return mentions(heading, "cause")
 
 
 def is_total(key: str, text: str) -> bool:
@@ -170,7 +148,7 @@ def _all_deaths(
     """Deaths by cause or by month are one population's, unless the user wants them apart."""
     tables, summed = list(tables), list(summed)
     for position, table in enumerate(tables):
-        causes = [key for key in table.text if is_cause(table.headings[key])]
+        causes = [key for key in table.text if mentions(table.headings[key], "cause")]
         for keys in (causes, [key for key in PARTS_OF_A_YEAR if key in table.text]):
             keys = [key for key in keys if key not in table.auxiliary]
             if "deaths" not in table.figures or not keys or {*keys} & {*chosen, *summed}:
@@ -179,22 +157,16 @@ def _all_deaths(
             heading, column = table.headings[key], table.text[key]
             if totals := [x for x in column.distinct() if is_total(key, x) or is_all_causes(x)]:
                 tables[position] = table = table[column.test(totals[0].__eq__)]
-                notes.append(
-                    Note("selected", "Selected {heading}: {kept}.", heading=heading, kept=totals[0])
-                )
+                said = "Selected {heading}: {kept}."
+                notes.append(Note("selected", said, heading=heading, kept=totals[0]))
             elif len(column.distinct()) > 1:
                 summed.append(key)
-                if key in causes:
-                    notes.append(
-                        Doubt(
-                            "causes_added",
-                            "The deaths were added over {heading}. That is right only if all "
-                            "causes are there and none includes another; confirm it with "
-                            "--sum-over {quoted}.",
-                            heading=heading,
-                            quoted=shlex.quote(heading),
-                        )
-                    )
+                said = (
+                    "The deaths were added over {heading}. That is right only if all causes are "
+                    "there and none includes another; confirm it with --sum-over {quoted}."
+                )
+                doubt = Doubt("causes_added", said, heading=heading, quoted=shlex.quote(heading))
+                notes += [doubt] if key in causes else []
     return tables, summed
 
 
@@ -203,95 +175,81 @@ def _span(
     where: dict[str, list[str]],
     summed: list[str],
     by: list[str],
-    options: ReadOptions,
-) -> Span | None:
+    length: float | None,
+) -> Period | None:
     """The years to be added into one period, if any."""
     dated = [table for table in tables if "year" in table.text and not table.borrowed]
     years = [table.text["year"].distinct() for table in dated]
-    asked, length = where.get("year", []), options.facts.get("years")
+    asked = where.get("year", [])
     literal = any(text in present for text in asked for present in years)
     span = parse_span(asked[0]) if len(asked) == 1 and not literal else None
     if span and "year" in by:
         where["year"], span = [str(year) for year in range(span[0], span[1] + 1)], None
     elif span is None and "year" in summed:
-        common = set.intersection(
-            *map(set, years), *([set(",".join(asked).split(","))] if asked else [])
-        )
+        named = [",".join(asked).split(",")] if asked else []
+        common = set.intersection(*map(set, [*years, *named]))
         if not common or not all(year.isdecimal() and len(year) == 4 for year in common):
             raise InputError("Only calendar years such as 2015, in every file, can be added.")
         span = int(min(common)), int(max(common))
         if asked and len(common) <= span[1] - span[0]:
             raise InputError(f"Only consecutive years can be added, not {listed(sorted(common))}.")
-    if length in (None, 1) or not any(table.annual for table in dated):
-        return span
-    if span is None and len(asked) == 1 and asked[0].isdecimal() and length == int(length):
-        span = int(asked[0]), int(asked[0]) + int(length) - 1
-    if span is None or span[1] - span[0] + 1 != length:
-        raise InputError(
-            f"--years is {length:g}, and these files hold single calendar years. For a longer "
-            "period, choose its years, as in --where year=2010:2014, and leave --years out."
-        )
-    where["year"] = [f"{span[0]}-{span[1]}"]
-    return span
+    if length not in (None, 1) and any(table.annual for table in dated):
+        if span is None and len(asked) == 1 and asked[0].isdecimal() and length == int(length):
+            span = int(asked[0]), int(asked[0]) + int(length) - 1
+        if span is None or span[1] - span[0] + 1 != length:
+            raise InputError(
+                f"--years is {length:g}, and these files hold single calendar years. For a longer "
+                "period, choose its years, as in --where year=2010:2014, and leave --years out."
+            )
+        where["year"] = [f"{span[0]}-{span[1]}"]
+    return Period(span[0], span[1] + 1, f"{span[0]}-{span[1]}") if span else None
 
 
-def _matching(column: Column, key: str, wanted: str) -> Mask:
-    name = canonical(key, wanted)
-    rows = column.test(lambda text: canonical(key, text) == name)
-    if not rows.any():
-        rows = column.test(lambda text: canonical(key, text).casefold() == name.casefold())
-    if rows.any():
-        return rows
-    # WONDER's `2022 (provisional)`.
-    return column.test(lambda text: key == "year" and text.startswith(f"{wanted} ("))
+def _matching(present: Sequence[str], key: str, wanted: list[str]) -> tuple[set[str], list[str]]:
+    """The values that are meant, in any case if none is spelt so; and the names that match none."""
+    spelt: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for text in present:
+        spelt["exactly", name := canonical(key, text)].append(text)
+        spelt["loosely", name.casefold()].append(text)
+        if key == "year":  # WONDER has `2022 (provisional)`
+            spelt["year", text.partition(" (")[0]].append(text)
 
+    def meant(text: str) -> list[str]:
+        name = canonical(key, text)
+        return spelt["exactly", name] or spelt["loosely", name.casefold()] or spelt["year", text]
 
-def _rows_with(column: Column, key: str, wanted: list[str]) -> tuple[Mask, list[str]]:
-    """The rows that have any of these values, and the values that none has."""
-    if len(wanted) > 20 and set(wanted) <= set(column.texts):
-        return column.test(set(wanted).__contains__), []
     # A comma is a name's own, or else it separates names.
-    wanted = [
-        part.strip()
-        for text in wanted
-        for part in ([text] if _matching(column, key, text).any() else text.split(","))
-    ]
-    found = [_matching(column, key, text) for text in wanted]
-    absent = [text for text, rows in zip(wanted, found, strict=True) if not rows.any()]
-    rows = np.any(found, axis=0) if found else np.zeros(len(column), bool)
-    return rows, absent
+    names = [x.strip() for text in wanted for x in ([text] if meant(text) else text.split(","))]
+    return {text for name in names for text in meant(name)}, [x for x in names if not meant(x)]
 
 
 def rows_where(column: Column, key: str, wanted: list[str]) -> Mask:
     """The rows that `--where` keeps, by their values or by conditions on them."""
-    return _rows_with(column, key, _named(column.distinct(), key, wanted))[0]
+    present = column.distinct()
+    return column.test(_matching(present, key, _named(present, key, wanted))[0].__contains__)
 
 
 def _where(table: Table, key: str, wanted: list[str]) -> Table:
     if key not in table.text:
         return table
-    column = table.text[key].compact()
-    rows, absent = _rows_with(column, key, wanted)
+    found, absent = _matching(present := table.text[key].distinct(), key, wanted)
     # Years that a span lacks are reported by whatever needs them.
-    if (not rows.any() or (absent and key != "year")) and not table.borrowed:
-        present = column.distinct()
+    if (not found or (absent and key != "year")) and not table.borrowed:
         there = f"{min(present)} to {max(present)}" if key == "year" else listed(present, 12)
-        raise InputError(
-            f"{table.name} has no row whose {table.headings[key]} is {listed(absent)}. "
-            f"It has {there}."
-        )
-    return table[rows]
+        whose = f"whose {table.headings[key]} is {listed(absent)}"
+        raise InputError(f"{table.name} has no row {whose}. It has {there}.")
+    return table[table.text[key].test(found.__contains__)]
 
 
-def _in_span(table: Table, span: Span) -> Table:
+def _in_span(table: Table, span: Period) -> Table:
     if "year" not in table.text:
         return table
-    years = range(span[0], min(span[1], 9999) + 1)
+    years = range(span.first, min(span.last, 9999) + 1)
     if is_count(table):
         years = years[:1] if table.moment == "start" else years[-1:]
     table = _where(table, "year", list(map(str, years)))
     if not len(table):
-        when = "start" if table.moment == "start" else "end"
+        when = table.moment or "end"
         raise InputError(f"{table.name} has no count for the {when} of {years[0]}.")
     table.summed.append("year")
     return table
@@ -317,55 +275,35 @@ def _by_sex(
     sexed = [table for table in tables if _sexes(table)]
     unsexed = [table.name for table in tables if len(table) and "sex" not in table.text]
     both = [table.name for table in sexed if _sexes(table) == {"total"}] + unsexed
-    wanted = options.facts.get("sex") and checked_sex(options.facts["sex"])
+    wanted = options.facts.get("sex")
     if not wanted and both and "sex" not in by and any(len(_sexes(t)) > 1 for t in sexed):
-        wanted = "total"
-        notes.append(
-            Note(
-                "sexes_together",
-                "{file} is not by sex, so both sexes were taken together.",
-                file=both[0],
-            )
-        )
+        wanted, said = "total", "{file} is not by sex, so both sexes were taken together."
+        notes.append(Note("sexes_together", said, file=both[0]))
     elif sexed and unsexed:
-        sexes = {wanted} if wanted else _sexes(sexed[0])
-        if sexes in ({"female"}, {"male"}):
-            notes.append(
-                Note(
-                    "taken_as_one_sex",
-                    "{file} is not by sex, and was taken to hold {sex}s only.",
-                    file=unsexed[0],
-                    sex=sexes.pop(),
-                )
-            )
+        said = "{file} is not by sex, and was taken to hold {sex}s only."
+        if (sexes := {wanted} if wanted else _sexes(sexed[0])) in ({"female"}, {"male"}):
+            notes.append(Note("taken_as_one_sex", said, file=unsexed[0], sex=sexes.pop()))
     if not wanted:
         return tables
     chosen = []
     for table in tables:
-        present = _sexes(table)
+        present, codes = _sexes(table), table.text["sex"].distinct() if "sex" in table.text else []
         if wanted == "total" and present == {"female", "male"}:
             notes.append(Note("sexes_added", "Females and males were added."))
             table = _to_be_added(table, "sex")
         elif present:
             table = _where(table, "sex", [wanted])
-            notes += (
-                [Note("selected", "Selected sex: {kept}.", kept=wanted)]
-                if len(present) > 1 and "sex" in options.facts
-                else []
+            if len(present) > 1 and "sex" in options.facts:
+                notes.append(Note("selected", "Selected sex: {kept}.", kept=wanted))
+        elif "sex" in options.facts and "sex" not in table.summed and len(codes) > 1:
+            # Codes such as 1 and 2 mean different sexes at different agencies.
+            raise InputError(
+                f"{table.name} gives sex as {listed(codes)}, and does not say which is "
+                f"{wanted}. Say so, as in --relabel sex:1=male --relabel sex:2=female, if "
+                "those are its codes."
             )
-        elif "sex" in options.facts and "sex" in table.text.keys() - table.summed:
-            _refuse_codes(table, wanted)
         chosen.append(table)
     return chosen
-
-
-def _refuse_codes(table: Table, wanted: str) -> None:
-    """Codes such as 1 and 2 mean different sexes at different agencies."""
-    if len(codes := table.text["sex"].distinct()) > 1:
-        raise InputError(
-            f"{table.name} gives sex as {listed(codes)}, and does not say which is {wanted}. "
-            "Say so, as in --relabel sex:1=male --relabel sex:2=female, if those are its codes."
-        )
 
 
 def adjusted(source: Population | Populations, options: ReadOptions) -> Population | Populations:
@@ -379,7 +317,7 @@ def adjusted(source: Population | Populations, options: ReadOptions) -> Populati
     if not (options.facts or options.where or options.by or options.open_age is not None or idle):
         return source
     if isinstance(source, Population) and not (options.where or options.by):
-        return _changed(source, options)
+        return _changed(source, options, idle)
     many = source if isinstance(source, Populations) else Populations([source])
     ids = [column_id(name) for name in many.by]
     where = {column_id(name): values for name, values in options.where.items()}
@@ -389,15 +327,14 @@ def adjusted(source: Population | Populations, options: ReadOptions) -> Populati
         raise InputError(f"No label is called {min(unknown)!r}. There are {listed(many.by)}.")
     order = list(many.order)
     for name, values in where.items():
-        values = _named(list(dict.fromkeys(key[ids.index(name)] for key in order)), name, values)
-        wanted = {canonical(name, value) for value in values}
-        order = [key for key in order if canonical(name, key[ids.index(name)]) in wanted]
+        column = Column.of([key[ids.index(name)] for key in order])
+        order = list(compress(order, rows_where(column, name, values)))
         if not order:
             raise InputError(f"There is no population whose {name} is {listed(values)}.")
     good, failures = [], {key: many.failures[key] for key in order if key in many.failures}
     for key in (key for key in order if key not in many.failures):
         try:
-            good.append(_changed(many[key], options))
+            good.append(_changed(many[key], options, idle))
         except InputError as error:
             failures[key] = str(error)
     if not good:
@@ -409,13 +346,13 @@ def adjusted(source: Population | Populations, options: ReadOptions) -> Populati
     return chosen
 
 
-def _changed(population: Population, options: ReadOptions) -> Population:
+def _changed(population: Population, options: ReadOptions, idle: list[Remark]) -> Population:
     if options.open_age is not None:
         lower = population.ages.lower
         if options.open_age not in lower:
             raise InputError(f"open_age is {options.open_age:g}, and no age group begins there.")
         opened = population.replace(age=AgeGrid(lower, math.inf))
         population = opened.collapse(AgeGrid(lower[lower <= options.open_age]))
-    if idle := unused_options(vars(options), *FOR_FILES):
+    if idle:
         population = population.replace(warnings=[*population.warnings, *idle])
     return population.replace(**options.facts) if options.facts else population

@@ -57,9 +57,8 @@ class Table:
     @property
     def faulty(self) -> Mask:
         """The rows on which a figure is wrong."""
-        return np.any(
-            [np.zeros(len(self), bool), *(c.matches(".") for c in self.faults.values())], 0
-        )
+        faults = (column.matches(".") for column in self.faults.values())
+        return np.any([np.zeros(len(self), bool), *faults], axis=0)
 
     @property
     def is_survey(self) -> bool:
@@ -90,15 +89,8 @@ def stack(tables: Sequence[Table]) -> Iterator[Table]:
 
 def _stacked(tables: list[Table]) -> Table:
     def texts(parts: list[dict[str, Column]], keys: Iterable[str]) -> dict[str, Column]:
-        return {
-            key: Column.concat(
-                [
-                    p.get(key) or Column.constant("", len(t))
-                    for p, t in zip(parts, tables, strict=True)
-                ]
-            )
-            for key in keys
-        }
+        blank = [(part, Column.constant("", len(t))) for part, t in zip(parts, tables, strict=True)]
+        return {key: Column.concat([part.get(key, none) for part, none in blank]) for key in keys}
 
     def figures(role: str) -> Array:
         return np.concatenate([t.figures.get(role, np.full(len(t), np.nan)) for t in tables])
@@ -114,9 +106,7 @@ def _stacked(tables: list[Table]) -> Table:
         text=texts([table.text for table in tables], headings),
         headings=headings,
         origin=Column.concat([table.origin for table in tables]),
-        faults=texts(
-            [table.faults for table in tables], {role: 0 for t in tables for role in t.faults}
-        ),
+        faults=texts([t.faults for t in tables], {role: 0 for t in tables for role in t.faults}),
         harmless=frozenset().union(*(table.harmless for table in tables)),
         stated={name: key for table in tables for name, key in table.stated.items()},
         auxiliary=frozenset().union(*(table.auxiliary for table in tables)),
