@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_le.data import Population, Populations
-from bayes_le.data.plausibility import is_out_of_range, out_of_range
+from bayes_le.data.plausibility import doubts, is_out_of_range, out_of_range
 from bayes_le.data.remarks import Conflict, Doubt, Note, Remark, by_severity
 from bayes_le.demography import life_table
 from bayes_le.demography.backend import Array
@@ -202,10 +202,11 @@ def _marginal(posterior: xr.Dataset, population: Population, record: Record) -> 
                 "Some draws have a negative death rate, or an e0 that is not finite.",
             ),
         )
+    misfit = _misfit(population, posterior)
     record = replace(
         record,
         assumptions=(*population.notes, *record.assumptions, _OWN_DATA),
-        warnings=(*population.warnings, *record.warnings, *_doubts(population, posterior)),
+        warnings=(*population.warnings, *doubts(population), *record.warnings, *misfit),
         conflicts=conflicts,
     )
     return Marginal(values, _ages(posterior), record)
@@ -237,7 +238,7 @@ def _table(mx: Array, population: Population) -> Any:
     return life_table(mx, population.ages, sex=sex, human=human, radix=RADIX)
 
 
-def _doubts(population: Population, posterior: Mapping[Any, xr.DataArray]) -> list[Remark]:
+def _misfit(population: Population, posterior: Mapping[Any, xr.DataArray]) -> list[Remark]:
     """A hazard that does not fit gives a narrow interval, and no check of the sampler sees it."""
     if "ex" not in posterior:
         return []
