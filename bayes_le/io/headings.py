@@ -62,6 +62,21 @@ class Heading(NamedTuple):
 Roles = dict[str, Heading]
 
 
+def held(columns: Roles) -> set[str]:
+    """The roles that some columns hold."""
+    return {heading.role for heading in columns.values() if heading.role}
+
+
+def having(columns: Roles, *roles: str | None) -> Roles:
+    """The columns that hold any of these roles."""
+    return {name: heading for name, heading in columns.items() if heading.role in roles}
+
+
+def with_role(role: str, columns: Roles) -> Roles:
+    """These columns, all with one role."""
+    return {name: heading._replace(role=role) for name, heading in columns.items()}
+
+
 def shown(heading: str) -> str:
     """A heading on one line."""
     return " ".join(heading.split())

@@ -46,14 +46,10 @@ def checked_population(
         )
     dates = arguments.get("dates")
     if "year_start" in extract.scalars and "years" not in facts and "years" in arguments:
-        notes.append(
-            Note(
-                "years_apart",
-                "The two counts were taken to be {years:g} years apart; give --years if that is "
-                "not exact.",
-                years=arguments["years"],
-            )
+        said = (
+            "The two counts were taken to be {years:g} years apart; --years gives the exact time."
         )
+        notes.append(Note("years_apart", said, years=arguments["years"]))
     if "annual_deaths" in columns:
         if dates and dates.last > dates.first:
             arguments.setdefault("years", dates.length)
@@ -71,10 +67,7 @@ def checked_population(
         population = Population(age=groups, labels=labels, **arguments)
         check_scale(population)
     except AgeGroupError as error:
-        source = extract.source
-        fault = (
-            f"{source[0].place(source[1][error.index]) if source else extract.name}: {error.fault}"
-        )
+        fault = f"{extract.place(error.index)}: {error.fault}"
         if isinstance(error, ScaleError):
             raise Question(fault, _PERS, _PER) from None
         # A wrong unit is a question about the whole column.
@@ -82,11 +75,9 @@ def checked_population(
     except Question as error:
         raise Question(f"{extract.name}: {error.fault}", error.answers, error.otherwise) from None
     except InputError as error:
-        place = extract.source[0].place(extract.source[1][0]) if extract.source else extract.name
-        raise InputError(f"{place.replace(', row ', ', from row ')}: {error}") from None
-    if said := own_figures(population, own):
-        return population._with_remarks(said)
-    return population
+        raise InputError(f"{extract.place(0).replace(', row ', ', from row ')}: {error}") from None
+    checked = own_figures(population, own)
+    return population._with_remarks(checked) if checked else population
 
 
 def _as_survivors(columns: dict[str, Array], notes: list[Remark]) -> None:
@@ -147,9 +138,8 @@ def remarks(
     """What is easily overlooked in a table that was read without fault."""
     notes: list[Remark] = []
     if groups.lower[0] > 0:
-        notes.append(
-            Note("first_age", "The ages begin at {age:g}, not at birth.", age=groups.lower[0])
-        )
+        said = "The ages begin at {age:g}, not at birth."
+        notes.append(Note("first_age", said, age=groups.lower[0]))
     if "years" in arguments or not takes_a_length(arguments) or (dates and dates.length > 1):
         return notes
     said = "if it is longer, give --years, unless the population is added over the years too."

@@ -46,6 +46,10 @@ class Extract:
     members: dict[str, frozenset[str]] = field(default_factory=dict)
     parts: list["Part"] = field(default_factory=list)
 
+    def place(self, group: int) -> str:
+        """Where an age group came from, for a message."""
+        return self.source[0].place(self.source[1][group]) if self.source else self.name
+
     def regroup(self, groups: Groups) -> None:
         """Add the columns into wider groups."""
         if self.groups is None or self.groups.lower == groups.lower:
@@ -277,9 +281,10 @@ def _incomplete(table: Table, options: ReadOptions) -> list[tuple[Mask, Remark]]
     found: list[tuple[Mask, Remark]] = []
     causes = {key for key, heading in table.headings.items() if mentions(heading, "cause")}
     added = set(table.summed)
-    for key, column in table.text.items() if "deaths" in table.figures else ():
+    for key, column in table.text.items() if table.figures.keys() & {"deaths", "mx"} else ():
         where, column = f"The column {table.headings[key]!r}", column.compact()
         short = "years" not in {*options.facts, *table.figures} and not added & {*PARTS_OF_A_YEAR}
+        short = short and "deaths" in table.figures  # a week's rates may be for a year
         if key in causes - table.auxiliary and not causes & added:
             advice = " If it means all causes, say so with --relabel NAME=total."
             found.append((~column.test(is_all_causes), some_causes(where, advice)))

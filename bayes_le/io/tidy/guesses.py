@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from itertools import permutations
 from pathlib import PurePath
 from typing import Any
@@ -9,7 +10,18 @@ from typing import Any
 from bayes_le.data.remarks import Doubt, Note
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, column_id, mentions
-from bayes_le.io.headings import DERIVED, MEASURES, POPULATIONS, Roles, roles_in, scale_in, shown
+from bayes_le.io.headings import (
+    DERIVED,
+    MEASURES,
+    POPULATIONS,
+    Roles,
+    having,
+    held,
+    roles_in,
+    scale_in,
+    shown,
+    with_role,
+)
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.remarks import Question, as_flags
 from bayes_le.io.tidy.frame import Frame, NoTable, holds_figures
@@ -41,11 +53,6 @@ def figure_columns(frame: Frame, free: Roles) -> Roles:
     }
 
 
-def with_role(role: str, columns: Roles) -> Roles:
-    """These columns, all with one role."""
-    return {name: heading._replace(role=role) for name, heading in columns.items()}
-
-
 class Guesser:
     """Tests the columns of one table by age."""
 
@@ -63,7 +70,7 @@ class Guesser:
         """What these columns could hold, beside any deaths or population among the others."""
         beside = None
         for role, alike in (("population", POPULATIONS), ("deaths", _DEATHS)):
-            if partner := {n: h for n, h in others.items() if h.role in alike}:
+            if partner := having(others, *alike):
                 beside = role, self.profile(partner)
         found = readings(self.profile(columns), beside)
         if not (_is_rate(columns) or self.frame.ratio):
@@ -74,8 +81,8 @@ class Guesser:
     def from_headings(self, known: Roles, hinted: Roles) -> Roles:
         """Of the columns with a role's word in a longer heading, those whose figures agree."""
         kept: Roles = {}
-        for role in sorted(_roles(hinted), key=MEASURES.index):
-            kinds = _kinds({name: h for name, h in hinted.items() if h.role == role})
+        for role in sorted(held(hinted) & {*MEASURES}, key=MEASURES.index):
+            kinds = _kinds(having(hinted, role))
             beside = {} if role in _SCHEDULES else known | kept
             beside = {
                 name: h for name, h in beside.items() if not passes(role, [Reading(str(h.role))])
@@ -87,8 +94,7 @@ class Guesser:
                 is_count = self.profile(kind).varies and self.profile(kind).is_whole
                 if passes(role, own) or (is_borne_out and is_count and not own):
                     kept |= kind
-        self._show(kept, "its heading")
-        return kept | {name: h for name, h in hinted.items() if h.role not in MEASURES}
+        return self._shown(kept, "its heading") | having(hinted, "_ex", "_Lx")
 
     def from_words(self, values: Roles, others: Roles, is_bare: bool) -> Roles:
         """The role that the words around some figures give them, or else their shape alone."""
@@ -97,19 +103,15 @@ class Guesser:
         for source, text in (sources := self._words(values)).items():
             said = self._said(text, values)
             # A title's word is more likely to be about the column that has it too.
-            meant = [role for role in said if role not in _roles(others)]
+            meant = [role for role in said if role not in held(others) & {*MEASURES}]
             if taken := _in_words(kinds, found, meant, self._scale(values)):
                 self._ask_if_rates(taken)
-                self._show(taken, source)
-                return taken
+                return self._shown(taken, source)
             if said and source != "its name":
                 break
-        if "_ex" in said:
-            raise NoTable(
-                f"{frame.name} holds life expectancies, and nothing to compute them from."
-            )
-        if said == ["births"] or any(mentions(text, "other_events") for text in sources.values()):
-            return {}
+        is_other = any(mentions(text, "other_events") for text in sources.values())
+        if is_other or "_ex" in said or said == ["births"]:
+            return with_role("_ex", values) if "_ex" in said else {}
         answers = self._answers(values | others, {}, said or roles_in(sources["its name"])[:1])
         is_sure = len(likely := _shared(found)) == 1 and likely[0].role not in ("mx", "qx")
         is_sure = is_sure and answers == [self._answer(values, likely[0])]
@@ -129,63 +131,66 @@ class Guesser:
             )
         raise Question(fault, answers, "Say what they are with --column ROLE=NAME.")
 
-    def beside_population(self, roles: Roles, spare: Roles) -> Roles:
-        """The column of deaths, if words speak of deaths and one column could hold them."""
-        kinds = _kinds(spare)
-        found = [self.readings(kind, roles) for kind in kinds]
-        could = [kind for kind, own in zip(kinds, found, strict=True) if passes("deaths", own)]
+    def partners(self, roles: Roles, guessed: Roles, free: Roles) -> Roles:
+        """What a column with no role adds to deaths alone, or to a population alone."""
+        present, options = held(roles) - {"censored", "entered"}, self.options
+        is_deaths, is_people = present <= _DEATHS, present <= {*POPULATIONS}
+        if not present or not (guessed or is_deaths or is_people):
+            return {}
+        spare = {n: h for n, h in free.items() if n not in {*roles, *self.frame.auxiliary}}
+        kinds = _kinds(spare := figure_columns(self.frame, spare))
+        self._ask_about_rivals(roles, guessed, kinds)
+        if kinds and is_deaths and options.alone and not options.columns.keys() & present:
+            return self._beside_deaths(having(roles, *present), spare)
+        if not (kinds and is_people):
+            return {}
+        could = [kind for kind in kinds if passes("deaths", self.readings(kind, roles))]
         for source, text in self._words(spare).items() if len(could) == 1 else ():
             if "deaths" in self._said(text, could[0]):
-                self._show(taken := with_role("deaths", could[0]), source)
-                return taken
-        answers = self._answers(spare, roles, []) if self.options.alone else []
-        if answers and self.profile(roles).is_human:
+                return self._shown(with_role("deaths", could[0]), source)
+        if (
+            options.alone
+            and self.profile(roles).is_human
+            and (found := self._answers(spare, roles))
+        ):
             said = "There are no deaths in {file}, unless you say {options}."
-            options = as_flags(answers[0])
-            self.frame.notes.append(Doubt("no_deaths", said, file=self.frame.name, options=options))
+            doubt = Doubt("no_deaths", said, file=self.frame.name, options=as_flags(found[0]))
+            self.frame.notes.append(doubt)
         return {}
 
-    def beside_deaths(self, deaths: Roles, spare: Roles) -> Roles:
+    def _beside_deaths(self, deaths: Roles, spare: Roles) -> Roles:
         """The survivors, if one column falls by the deaths. Any other partner is asked about."""
-        kinds = _kinds(spare)
-        found = [self.readings(kind, deaths) for kind in kinds]
-        if found.count([Reading("lx")]) == 1:
-            self._show(taken := with_role("lx", kinds[found.index([Reading("lx")])]), "the deaths")
-            return taken
-        could = [kind for kind, own in zip(kinds, found, strict=True) if own]
-        answers = self._answers(spare, deaths, [])
+        could = [kind for kind in _kinds(spare) if self.readings(kind, deaths)]
+        alive = [kind for kind in could if self.readings(kind, deaths) == [Reading("lx")]]
+        if len(alive) == 1:
+            return self._shown(with_role("lx", alive[0]), "the deaths")
+        answers = self._answers(spare, deaths)
         if not could:  # a heading that speaks of a population outweighs odd figures
-            could = [k for k in kinds if _roles(k) & {*POPULATIONS} and self.profile(k).varies]
-            answers = [self._answer(kind, Reading(min(_roles(kind)))) for kind in could]
-        if could:
-            raise Question(
-                f"{self.frame.name} has deaths and no population, and does not say what "
-                f"{self._called({n: h for kind in could for n, h in kind.items()})} count.",
-                answers,
-                besides=self._if_deaths(
-                    deaths, "the deaths are one cohort's, followed through life"
-                ),
-            )
-        return {}
+            could = [k for k in _kinds(having(spare, *POPULATIONS)) if self.profile(k).varies]
+            answers = [self._answer(kind, Reading(min(held(kind)))) for kind in could]
+        if not could:
+            return {}
+        called = self._called({name: h for kind in could for name, h in kind.items()})
+        fault = f"{self.frame.name} has deaths and no population, and does not say what {called}"
+        besides = self._if_deaths(deaths, "the deaths are one cohort's, followed through life")
+        raise Question(f"{fault} count.", answers, besides=besides)
 
-    def ask_about_rivals(self, roles: Roles, guessed: Roles, spare: Roles) -> None:
+    def _ask_about_rivals(self, roles: Roles, guessed: Roles, spare: list[Roles]) -> None:
         """Refuse to choose among columns that could each complete the same deaths or population."""
         for alike in (["deaths"], ["population", "exposure"]):
-            if not (own := _kinds({name: h for name, h in guessed.items() if h.role in alike})):
+            own, others = _kinds(having(guessed, *alike)), having(roles, *held(roles) - {*alike})
+            if not own or len({heading.rest for heading in others.values()}) != 1:
                 continue
-            role, partners = min(_roles(own[0])), {*MEASURES} - {*alike}
-            others = {name: h for name, h in roles.items() if h.role in partners}
-            rivals = [k for k in _kinds(spare) if len(k) == len(own[0]) and not _roles(k)]
-            kinds = own + [k for k in rivals if others and passes(role, self.readings(k, others))]
-            if len({heading.rest for heading in others.values()}) == 1 < len(kinds):
-                raise Question(
-                    f"In {self.frame.name}, the {role} could be any of "
-                    f"{listed(repr(self._name(kind)) for kind in kinds)}.",
-                    [self._answer(kind, Reading(min(_roles(kind) or [role]))) for kind in kinds],
-                    f"Say which with --column {role}=NAME.",
-                )
+            role = min(held(own[0]))
+            rivals = [kind for kind in spare if len(kind) == len(own[0]) and not held(kind)]
+            own += [with_role(role, k) for k in rivals if passes(role, self.readings(k, others))]
+            if len(own) > 1:
+                names = listed(repr(self._name(kind)) for kind in own)
+                answers = [self._answer(kind, Reading(min(held(kind)))) for kind in own]
+                fault = f"In {self.frame.name}, the {role} could be any of {names}."
+                raise Question(fault, answers, f"Say which with --column {role}=NAME.")
 
-    def _answers(self, columns: Roles, roles: Roles, said: list[str]) -> list[Answer]:
+    def _answers(self, columns: Roles, roles: Roles, said: Sequence[str] = ()) -> list[Answer]:
         """Every role that the columns pass for, the likeliest first."""
         kinds = _kinds(columns)
         found = [self.readings(kind, roles) for kind in kinds]
@@ -258,13 +263,10 @@ class Guesser:
     def _ask_if_rates(self, taken: Roles) -> None:
         """Deaths can rise with age as rates do. Whole numbers wait for a population to tell."""
         own = self.profile(taken)
-        rates = [one for one in readings(own) if one.role in ("mx", "qx") and own.is_human]
-        if rates and _roles(taken) == {"deaths"}:
-            question = Question(
-                f"In {self.frame.name}, {self._called(taken)} could be deaths or death rates.",
-                [self._answer(taken, one) for one in rates],
-                besides=self._if_deaths(taken, "they are deaths"),
-            )
+        answers = [self._answer(taken, one) for one in readings(own) if one.role in ("mx", "qx")]
+        if answers and own.is_human and held(taken) == {"deaths"}:
+            fault = f"In {self.frame.name}, {self._called(taken)} could be deaths or death rates."
+            question = Question(fault, answers, besides=self._if_deaths(taken, "they are deaths"))
             if not own.is_whole:
                 raise question
             self.options.questions.append(question)
@@ -272,15 +274,15 @@ class Guesser:
     def _if_deaths(self, columns: Roles, condition: str) -> str:
         return f"If {condition}, say {as_flags(self._answer(columns, Reading('deaths')))}."
 
-    def _show(self, taken: Roles, source: str) -> None:
+    def _shown(self, taken: Roles, source: str) -> Roles:
         said = (
             "In {file}, {figures} were taken to be {role}, from {source} and from how they change "
             "with age; if wrongly, give --column."
         )
-        for role in sorted(_roles(taken)):
-            columns = self._called({name: h for name, h in taken.items() if h.role == role})
-            told = {"file": self.frame.name, "figures": columns, "role": role, "source": source}
-            self.frame.notes.append(Note("role_from_words", said, **told))
+        for role in sorted(held(taken) & {*MEASURES}):
+            told = {"figures": self._called(having(taken, role)), "role": role, "source": source}
+            self.frame.notes.append(Note("role_from_words", said, file=self.frame.name, **told))
+        return taken
 
 
 def _kinds(columns: Roles) -> list[Roles]:
@@ -289,10 +291,6 @@ def _kinds(columns: Roles) -> list[Roles]:
     for name, heading in columns.items():
         kinds[heading.rest if heading.sex or heading.year else name][name] = heading
     return list(kinds.values())
-
-
-def _roles(columns: Roles) -> set[str]:
-    return {str(heading.role) for heading in columns.values() if heading.role in MEASURES}
 
 
 def _is_rate(columns: Roles) -> bool:

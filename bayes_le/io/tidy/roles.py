@@ -1,14 +1,12 @@
 """Deciding what each column of a frame holds."""
 
 import re
-from pathlib import PurePath
-
-import numpy as np
 
 from bayes_le.data.remarks import Doubt
 from bayes_le.data.validation import COUNTS
 from bayes_le.data.vocabulary import compact, mentions, sexes_by_initial, terms
 from bayes_le.errors import InputError
+from bayes_le.io.grid.cells import is_constant
 from bayes_le.io.headings import (
     CHECKS,
     FIGURES,
@@ -17,6 +15,8 @@ from bayes_le.io.headings import (
     TOTALS,
     Heading,
     Roles,
+    having,
+    held,
     is_called,
     is_value_heading,
     is_written,
@@ -24,18 +24,19 @@ from bayes_le.io.headings import (
     roles_in,
     scale_in,
     shown,
+    with_role,
 )
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.tidy.checks import some_causes
-from bayes_le.io.tidy.frame import Frame, holds_figures
-from bayes_le.io.tidy.guesses import Guesser, figure_columns
+from bayes_le.io.tidy.frame import Frame
+from bayes_le.io.tidy.guesses import Guesser, file_name
 from bayes_le.io.tidy.numbers import is_missing
 from bayes_le.io.tidy.unheaded import one_each, role_of_file, unheaded
 
 _BY_AGE_IF_VARYING = {"total_deaths": "deaths", "survivors": "lx"}
 _LIFE_TABLE = ("mx", "qx", "lx", "dx", "ax")
 _SYMBOLS = {"Nx": "population", "Px": "population", "Ex": "exposure"}
-_SYMBOLS |= dict.fromkeys(("nx", "alive"), "at_risk")
+_SYMBOLS |= dict.fromkeys(("nx", "alive", "Alive"), "at_risk")
 _WOMEN = re.compile(r"\b([qlmd]\(?)y\b")
 COUNTED = (*COUNTS[:-1], "annual_deaths", "births", "infant_deaths")
 
@@ -44,46 +45,36 @@ def assign_roles(frame: Frame, options: ReadOptions) -> Roles:
     """The headings that hold figures. What is learned on the way is kept in the frame."""
     parsed = _with_initials({n: parse_heading(n) for n in frame.columns if n != frame.age})
     given = _given(frame, parsed, options)
-    taken = {heading.role for heading in given.values()}
-    if "annual_deaths" in taken:
-        taken.add("deaths")
+    taken = held(given) | ({"deaths"} if "annual_deaths" in held(given) else set())
     naming = [name for role, name in options.columns.items() if role in ("sex", "year")]
-    free = {
-        name: heading
-        for name, heading in parsed.items()
-        if name not in given and not any(is_called(name, other) for other in naming)
-    }
-    frame.harmless |= {name for name, heading in free.items() if heading.role in taken}
-    written = {
-        name: free.pop(name) for name, h in parsed.items() if is_written(h.role) and name in free
-    }
-    roles = {n: h for n, h in free.items() if h.role in (*FIGURES, *CHECKS) and h.role not in taken}
-    roles = {n: h for n, h in roles.items() if not (h.role == "years" and _are_dates(frame, n))}
-    roles = _symbols(_without_flags(frame, roles), free, given)
-    known = one_each(frame, {n: h for n, h in roles.items() if h.exact}) | one_each(frame, given)
-    known = _by_age_after_all(frame, known, given)
-    hinted = {n: h for n, h in roles.items() if not h.exact and h.role in _lacking(known)}
+    free = {n: h for n, h in parsed.items() if not any(is_called(n, other) for other in naming)}
+    written = {n: h for n, h in free.items() if is_written(h.role) and n not in given}
+    free = {name: heading for name, heading in free.items() if name not in given | written}
+    frame.harmless |= having(free, *taken).keys()
+    named = having(free, *{*FIGURES, *CHECKS} - taken)
+    named = _symbols(_with_figures(frame, named), free, given)
     guesser = Guesser(frame, options)
-    hinted = one_each(frame, guesser.from_headings(known, hinted) if frame.age else hinted)
-    roles = known | hinted
-    for name, heading in roles.items():
-        if heading.role == "deaths" and name not in given and mentions(name, "disease"):
-            frame.notes.append(some_causes(f"The heading {shown(name)!r}"))
-    if (
-        not _has_measure(frame, roles)
-        or role_of_file(frame, options)
-        or _lacks_deaths(frame, roles)
-    ):
+    roles = one_each(frame, {n: h for n, h in named.items() if h.exact}) | one_each(frame, given)
+    roles = _by_age_after_all(guesser, roles, given) if frame.age else roles
+    hinted = {n: h for n, h in having(named, *_lacking(roles)).items() if not h.exact}
+    hinted = one_each(frame, guesser.from_headings(roles, hinted) if frame.age else hinted)
+    roles |= hinted
+    for name in having(roles, "deaths").keys() - given.keys():
+        frame.notes += [some_causes(f"The heading {shown(name)!r}")] * mentions(name, "disease")
+    is_read = having(roles, *((*MEASURES, "_Lx", "prevalence") if frame.age else TOTALS))
+    # Beside a population, another column may say that a `Value` is deaths.
+    has_value = any(map(is_value_heading, free)) and held(is_read) <= {*POPULATIONS}
+    if not is_read or has_value or role_of_file(frame, options):
         roles = unheaded(frame, free, roles, options)
     if frame.age and not frame.measures:
-        roles |= one_each(frame, _partners(guesser, roles, hinted, free))
+        roles |= one_each(frame, guesser.partners(having(roles, *MEASURES), hinted, free))
     roles = _two_counts(frame, _scaled_by_title(frame, roles))
-    if not any(heading.role in ("deaths", "mx", "qx", "lx") for heading in roles.values()):
+    if not having(roles, "deaths", "mx", "qx", "lx"):
         # With no deaths to check, a rate may be the file's only word on mortality.
         roles = {name: heading for name, heading in roles.items() if heading.role != "_rate"}
     for heading in list(roles.values()) if frame.age else ():
         date = f"{heading.role}_date"
-        if heading.year and date in FIGURES and date not in (h.role for h in roles.values()):
+        if heading.year and date in FIGURES and date not in held(roles):
             frame.add(date, heading.year)  # as in `U5MR 2015`
             roles[date] = Heading(date)
     return roles | written
@@ -108,120 +99,74 @@ def _with_initials(parsed: Roles) -> Roles:
     return parsed
 
 
-def _are_dates(frame: Frame, name: str) -> bool:
-    """`Years` over 2020 or 2018-2020 names the period, and is not its length."""
-    column = frame.columns[name]
-    return bool(column.matches(r"^(1[6-9]|2[01])\d\d\b").sum() > column.matches(".").sum() / 2)
-
-
 def _given(frame: Frame, parsed: Roles, options: ReadOptions) -> Roles:
     given: Roles = {}
     for role, wanted in options.columns.items():
-        exact = [name for name in parsed if name == wanted]
         called = [name for name in parsed if is_called(name, wanted)]
-        # `Di` stands for `Di males` and `Di females`.
+        # `Ob` stands for `Ob males` and `Ob females`.
         alike = [name for name, h in parsed.items() if compact(h.rest) == (compact(wanted) or None)]
-        for name in exact or called or alike:
-            if role not in FIGURES:
-                continue
+        for name in ([wanted] if wanted in parsed else called or alike) * (role in FIGURES):
             if name in given:
                 raise InputError(
                     f"--column gives {shown(name)!r} two roles. If each file has such a column, "
-                    f"name the file instead, as in --column {role}={PurePath(frame.name).name}."
+                    f"name the file instead, as in --column {role}={file_name(frame)}."
                 )
             given[name] = parsed[name]._replace(role=role, exact=True)
             options.used_roles.add(role)
     return given
 
 
-def _by_age_after_all(frame: Frame, roles: Roles, given: Roles) -> Roles:
-    """`Total deaths` and `Survivors` are by age if they have more values than populations."""
-    if frame.age is None:
-        return roles
-    populations = np.bincount(frame.columns[frame.age].codes).max()
-    for name, heading in list(roles.items()):
-        if heading.role == "_rate" and len(frame.columns[name].distinct()) <= populations:
+def _by_age_after_all(guesser: Guesser, roles: Roles, given: Roles) -> Roles:
+    """`Total deaths` and `Survivors` are by age if they change with it."""
+    for name, heading in having(roles, "_rate", *_BY_AGE_IF_VARYING).items():
+        varies = guesser.profile({name: heading}).varies
+        if heading.role == "_rate" and not varies:
             del roles[name]  # one figure for all ages can check none of them
-        role = _BY_AGE_IF_VARYING.get(heading.role or "")
-        if role and name not in given:
-            varies = len(frame.columns[name].distinct()) > 2 + populations
-            others = [other for other in roles.values() if other.role == role]
-            sexes = any(other.sex for other in others)
-            if (varies and not others) or sexes:
-                roles[name] = Heading(role, sex="total" if sexes else "")
+        elif (role := _BY_AGE_IF_VARYING.get(str(heading.role))) and name not in given:
+            sexes = [other.sex for other in having(roles, role).values()]
+            if any(sexes) or (varies and not sexes):
+                roles[name] = Heading(role, sex="total" * any(sexes))
     return roles
 
 
-def _has_measure(frame: Frame, roles: Roles) -> bool:
-    wanted = (*MEASURES, "_Lx", "prevalence") if frame.age else TOTALS
-    return any(heading.role in wanted for heading in roles.values())
-
-
-def _without_flags(frame: Frame, roles: Roles) -> Roles:
-    """A column of letters under the same heading as one of figures holds their flags."""
-    worded = {name for name in roles if not frame.columns[name].matches(r"\d").any()}
-    figured = {roles[name][:3] for name in roles.keys() - worded}
-    flags = {
-        n
-        for n in worded
-        if roles[n][:3] in figured or not roles[n].exact or roles[n].role in CHECKS
-    }
-    # A `population` may be a name.
-    named = {n: frame.columns[n] for n in worded if roles[n].role == "population"}
-    names = {n for n, c in named.items() if not (c.test(is_missing).any() or holds_figures(c))}
-    frame.auxiliary |= {name for name in flags - names if roles[name][:3] in figured}
-    return {name: heading for name, heading in roles.items() if name not in flags | names}
+def _with_figures(frame: Frame, roles: Roles) -> Roles:
+    """The roles, without flags under a figure's own heading, and without names and dates."""
+    worded = {name for name in roles if not frame.columns[name].matches(r"[\d０-９]").any()}
+    figured = {roles[name] for name in roles.keys() - worded}
+    flags = {name for name in worded if roles[name][:3] in (h[:3] for h in figured if h.exact)}
+    flags |= {name for name in worded if roles[name] in figured}
+    frame.auxiliary |= flags
+    for name, heading in roles.items():
+        column = frame.columns[name]
+        if heading.role == "years":  # over 2020 or 2018-2020, it names the period
+            is_name = column.matches(r"^(1[6-9]|2[01])\d\d\b").sum() > column.matches(".").sum() / 2
+        else:
+            is_name = name in worded and (
+                heading.role in CHECKS
+                or (heading.role == "population" and not column.test(is_missing).any())
+            )
+        flags |= {name} if is_name else set()
+    return {name: heading for name, heading in roles.items() if name not in flags}
 
 
 def _lacking(known: Roles) -> set[str]:
     """The roles for which a heading that says more, such as `expected_lx`, is of use."""
-    present = {heading.role for heading in known.values()}
-    if not present & set(MEASURES):
-        return {*MEASURES, "_ex", "_Lx"} - present
-    if present & set(MEASURES) <= {"deaths", "annual_deaths", "dx", "censored", "entered"}:
+    if not (present := held(known) & set(MEASURES)):
+        return {*MEASURES, "_ex", "_Lx"} - held(known)
+    if present <= {"deaths", "annual_deaths", "dx", "censored", "entered"}:
         return {"at_risk"} if "dx" in present else {"population", "exposure", "at_risk"}
     return {"deaths"} - present if present & set(POPULATIONS) and "dx" not in present else set()
 
 
-def _partners(guesser: Guesser, roles: Roles, guessed: Roles, free: Roles) -> Roles:
-    """What a column with no role adds to deaths alone, or to a population alone."""
-    frame, options = guesser.frame, guesser.options
-    measures = {name: h for name, h in roles.items() if h.role in MEASURES}
-    present = {heading.role for heading in measures.values()} - {"censored", "entered"}
-    is_deaths = present <= {"deaths", "annual_deaths"}
-    if not present or not (guessed or is_deaths or present <= set(POPULATIONS)):
-        return {}
-    spare = {n: h for n, h in free.items() if n not in measures and n not in frame.auxiliary}
-    spare = figure_columns(frame, spare)
-    guesser.ask_about_rivals(measures, guessed, spare)
-    if spare and is_deaths and options.alone and not options.columns.keys() & present:
-        return guesser.beside_deaths({n: h for n, h in roles.items() if h.role in present}, spare)
-    return guesser.beside_population(measures, spare) if spare and present <= {*POPULATIONS} else {}
-
-
-def _lacks_deaths(frame: Frame, roles: Roles) -> bool:
-    """Whether a population stands beside a `Value`, which another column may say is deaths."""
-    is_alone = {heading.role for heading in roles.values()} & set(MEASURES) <= set(POPULATIONS)
-    return is_alone and any(is_value_heading(name) for name in frame.columns.keys() - roles.keys())
-
-
 def _scaled_by_title(frame: Frame, roles: Roles) -> Roles:
     """Apply `in thousands` or `per 1,000`, from a title, a footer or a column of units."""
-    units = [
-        c.at(0) for c in frame.columns.values() if len(c.values) < 3 and len(c.distinct()) == 1
-    ]
-    units += [
-        x for x in frame.footer.split("\n") if len(terms(x)) < 9 and not mentions(x, "rounded")
-    ]
+    units = [c.at(0) for c in frame.columns.values() if len(c.values) < 3 and is_constant(c)]
+    units += [line for line in frame.footer.split("\n") if not mentions(line, "rounded")]
     lines = [line for line in f"{frame.caption}\n{frame.title}".split("\n") if scale_in(line) != 1]
-    lines += [line for line in units if scale_in(line) > 1 and len(terms(line)) < 9]
-    if (
-        not lines
-        or frame.scale != 1
-        or any(h.scale != 1 for h in roles.values() if h.role in FIGURES)
-    ):
+    lines += [line for line in units if len(terms(line)) < 9 and scale_in(line) > 1]
+    if not lines or {frame.scale, *(h.scale for h in having(roles, *FIGURES).values())} != {1}:
         return roles
-    scale, present = scale_in(lines[0]), {heading.role for heading in roles.values()}
+    scale, present = scale_in(lines[0]), held(roles)
     if scale < 1:
         meant = present & {"mx", "qx"} if len(present & set(MEASURES)) == 1 else set()
     else:
@@ -230,18 +175,14 @@ def _scaled_by_title(frame: Frame, roles: Roles) -> Roles:
         alone = len(counts) == 1 or counts <= set(POPULATIONS)
         meant = counts if alone and not said else counts & said
         if len(meant & set(POPULATIONS)) < len(meant) > 1 or (counts and not meant and not said):
-            meant = set()
-            frame.notes.append(
-                Doubt(
-                    "unit_not_applied",
-                    "{file} gives a unit of {scale:,.0f}, and does not say of which figures; none "
-                    "was multiplied. To have a column multiplied, add the unit to its heading, as "
-                    "in --relabel 'Population=Population (thousands)'.",
-                    file=frame.name,
-                    scale=scale,
-                )
+            doubt = (
+                "{file} gives a unit of {scale:,.0f}, and does not say of which figures; none was "
+                "multiplied. To have a column multiplied, add the unit to its heading, as in "
+                "--relabel 'Population=Population (thousands)'."
             )
-    return {n: h._replace(scale=scale) if h.role in meant else h for n, h in roles.items()}
+            frame.notes.append(Doubt("unit_not_applied", doubt, file=frame.name, scale=scale))
+            return roles
+    return roles | {name: h._replace(scale=scale) for name, h in having(roles, *meant).items()}
 
 
 def _two_counts(frame: Frame, roles: Roles) -> Roles:
@@ -269,19 +210,13 @@ def _two_counts(frame: Frame, roles: Roles) -> Roles:
 
 def _symbols(roles: Roles, free: Roles, given: Roles) -> Roles:
     """Demographers' Dx, beside Nx, Px or Ex, is deaths and not a life table's dx."""
-    present = {h.role for h in (roles | given).values() if h.exact or h.role == "dx"}
-    if present & {"lx", "qx"} or not present & {"deaths", "dx"}:
+    present = held({n: h for n, h in (roles | given).items() if h.exact or h.role == "dx"})
+    if present & {"lx", "qx", "at_risk"} or not present & {"deaths", "dx"}:
         return roles
     is_counted = "deaths" in present or bool({"Dx", "nDx"} & roles.keys())
-    hints = {
-        name: Heading(role, rest=name, exact=False)
-        for name in free
-        if (role := _SYMBOLS.get(name.replace("Alive", "alive")))
-        and (is_counted or role == "at_risk")
-        and not present & {*POPULATIONS, "at_risk"}
-    }
-    if "deaths" in present or not {h.role for h in (roles | given | hints).values()} & {
-        *POPULATIONS
-    }:
-        return roles | hints
-    return {n: h._replace(role="deaths") if h.role == "dx" else h for n, h in roles.items()} | hints
+    for name in free if not present & set(POPULATIONS) else ():
+        if (role := _SYMBOLS.get(name)) and (is_counted or role == "at_risk"):
+            roles[name] = Heading(role, rest=name, exact=False)
+    if "deaths" not in present and having(roles | given, *POPULATIONS):
+        return roles | with_role("deaths", having(roles, "dx"))
+    return roles

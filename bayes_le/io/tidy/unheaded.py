@@ -1,7 +1,6 @@
 """Figures whose headings do not say what they count, and columns that share one role."""
 
 import re
-from collections import defaultdict
 from dataclasses import replace
 
 from bayes_le.data.remarks import Note, unused
@@ -15,14 +14,17 @@ from bayes_le.io.headings import (
     MEASURES,
     Heading,
     Roles,
+    having,
+    held,
     is_value_heading,
     parse_heading,
     roles_in,
     shown,
+    with_role,
 )
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.tidy.frame import Frame, NoTable
-from bayes_le.io.tidy.guesses import Guesser, figure_columns, file_name, with_role
+from bayes_le.io.tidy.guesses import Guesser, figure_columns, file_name
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
 from bayes_le.io.tidy.shapes import passes
 
@@ -46,23 +48,15 @@ def one_each(frame: Frame, roles: Roles) -> Roles:
 
     Where some have nothing left, such as `Total` beside `Rural` and `Urban`, they are the ones.
     """
-    by_role: dict[str | None, Roles] = defaultdict(dict)
-    for name, heading in roles.items():
-        by_role[heading.role][name] = heading
     chosen: Roles = {}
-    for alike in by_role.values():
-        if len({(h.sex, h.year, h.rest, h.date) for h in alike.values()}) > len(
-            {(h.sex, h.year, h.rest) for h in alike.values()}
-        ):
-            alike = {
-                n: h._replace(year="{}-{:02}-{:02}".format(*h.date), date=None) if h.date else h
-                for n, h in alike.items()
-            }
-        if len({(h.sex or "total", h.year) for h in alike.values()}) == len(alike) and (
-            len(alike) == 1
-            or len({h.rest for h in alike.values()}) == 1
-            or any(h.role for h in alike.values())
-        ):
+    for role in dict.fromkeys(heading.role for heading in roles.values()):
+        alike = having(roles, role)
+        keys = {(h.sex, h.year, h.rest, h.date) for h in alike.values()}
+        if len(keys) > len({key[:3] for key in keys}):  # only their dates tell some apart
+            days = {n: "{}-{:02}-{:02}".format(*h.date) for n, h in alike.items() if h.date}
+            alike |= {name: alike[name]._replace(year=day, date=None) for name, day in days.items()}
+        is_apart = len({(h.sex or "total", h.year) for h in alike.values()}) == len(alike)
+        if is_apart and (role or len({h.rest for h in alike.values()}) == 1):
             chosen |= {name: heading._replace(rest="") for name, heading in alike.items()}
             continue
         common = set.intersection(*(set(heading.rest.split()) for heading in alike.values()))
@@ -104,12 +98,12 @@ def unheaded(frame: Frame, free: Roles, roles: Roles, options: ReadOptions) -> R
         for name, heading in numeric.items()
         if name not in bare and frame.age and guesser.profile({name: heading}).varies
     }
-    values = one_each(frame, bare or {n: h for n, h in others.items() if not h.role} or others)
-    measures = {n: h for n, h in roles.items() if h.role in MEASURES}
+    values = one_each(frame, bare or having(others, None) or others)
+    measures = having(roles, *MEASURES)
     frame.moment = frame.moment or ("" if measures else _moment_in(frame.title))
     if role := role_of_file(frame, options):
         options.used_roles.add(role)
-        if values := measures if len({h.role for h in measures.values()}) == 1 else values:
+        if values := measures if len(held(measures)) == 1 else values:
             return roles | with_role(role, values)
     for name in (name for name in frame.columns if name in free and name not in values and values):
         if _split_by_measure(frame, name, values, options):
@@ -123,8 +117,10 @@ def unheaded(frame: Frame, free: Roles, roles: Roles, options: ReadOptions) -> R
     is_table = frame.age and len(frame.columns[frame.age].distinct()) >= _FEWEST_AGES
     if values and frame.age and (bare or is_table or all(h.role for h in values.values())):
         others = {name: heading for name, heading in others.items() if name not in values}
-        if taken := guesser.from_words(values, others, bool(bare)):
-            return {name: h for name, h in roles.items() if name not in values} | taken
+        taken = guesser.from_words(values, others, bool(bare))
+        roles = {name: h for name, h in roles.items() if name not in values} | taken
+        if having(roles, *MEASURES):
+            return roles
     raise NoTable(_nothing_by_age(frame, roles))
 
 
@@ -151,7 +147,7 @@ def _split_by_measure(frame: Frame, name: str, values: Roles, options: ReadOptio
     if len(column.values) > _MOST_MEASURES or column.matches(NUMBER_LIKE).all():
         return False
     said = {text: parse_heading(text) for text in column.texts if text}
-    named = {text: h for text, h in said.items() if h.role in (*MEASURES, *CHECKS[:-1])}
+    named = having(said, *MEASURES, *CHECKS[:-1])
     column = column.filled_down()
     for text, heading in list(named.items()) if frame.age else ():
         # A census's `de jure` or a place's name may have such a word in it by chance.
@@ -161,13 +157,13 @@ def _split_by_measure(frame: Frame, name: str, values: Roles, options: ReadOptio
             if not passes(heading.role, Guesser(rows, options).readings(values, {})):
                 del named[text]
     is_sure = any(h.exact or h.role not in COUNTS[:-1] for h in named.values())
-    roles = {heading.role for heading in named.values()}
+    roles = held(named)
     if not (is_sure or len(roles) > 1) or not roles & {*MEASURES, "_Lx"}:
         return False
     if len(roles) == 1:
         # `Population`, `Male`, `Female`.
         sexes = {t: h for t, h in said.items() if h.sex and not h.role and not h.rest}
-        named |= {text: h._replace(role=min(map(str, roles))) for text, h in sexes.items()}
+        named |= with_role(min(roles), sexes)
     named = one_each(replace(frame, notes=[], auxiliary=set()), named)
     if any(h.sex in ("female", "male") for h in named.values()):
         named = {text: h._replace(sex=h.sex or "total") for text, h in named.items()}
