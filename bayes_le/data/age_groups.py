@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from bayes_le.data.age_labels import Age, Kind, parse_age, settle_above
 from bayes_le.data.remarks import Note, Remark
-from bayes_le.data.validation import AgeGroupError
+from bayes_le.data.validation import LONGEST_NAME, AgeGroupError
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
 
@@ -19,10 +19,12 @@ _GROUPS = (Kind.NUMBER, Kind.RANGE, Kind.EXACT, Kind.OPEN, Kind.ABOVE)
 
 
 def relabel_advice(label: str) -> str:
-    """How to say what a label means, without editing the file."""
+    """That a label is no age, and how to say what it means without editing the file."""
+    label = " ".join(label.split())[:LONGEST_NAME]
     return (
-        f"Say what it means with --relabel {shlex.quote(f'{label[:60]}=AGE')}, where AGE is "
-        "such as 0, 1-4, 85+, total or unknown, or is left empty to skip the row."
+        f"the age {label[:40]!r} is not understood. Say what it means with --relabel "
+        f"{shlex.quote(f'{label}=AGE')}, where AGE is such as 0, 1-4, 85+, total or unknown, or "
+        "is left empty to skip the row."
     )
 
 

@@ -98,6 +98,8 @@ def parse_age(label: str) -> Age | None:
 
 def _says(known: re.Pattern[str], text: str) -> bool:
     """Whether a label is such a word, or a few words around one that is not easily mistaken."""
+    if known.fullmatch(text.replace(" ", "")):  # printers space out the letters of a total
+        return True
     if (found := known.search(text)) is None:
         return False
     short = len(text.split()) <= 4 and not re.search(r"\d", text)

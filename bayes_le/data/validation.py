@@ -56,6 +56,8 @@ SCALARS = (
 # No real count comes near it, and sums and products below it cannot overflow.
 _LARGEST = 1e18
 _HIGH_AGE = 80
+# A name is printed whole, to be pasted into an option. Longer ones are prose; by judgement.
+LONGEST_NAME = 160
 
 
 def checked_sex(text: str) -> str:
@@ -294,7 +296,8 @@ def _listed(population: "Population", chosen: NDArray[np.bool_]) -> str:
 
 
 def listed(items: Any, most: int = 8) -> str:
-    """The first few items, for a message."""
-    texts = [str(item) if len(str(item)) <= 60 else f"{str(item)[:57]}..." for item in items]
+    """The first few items, for a message, each on one line."""
+    texts = [" ".join(str(item).splitlines()) for item in items]
+    texts = [x if len(x) <= LONGEST_NAME else f"{x[:57]}..." for x in texts]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more

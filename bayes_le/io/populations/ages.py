@@ -41,9 +41,7 @@ def age_rows(labels: tuple[str, ...], empty: tuple[int, ...], ends_early: bool =
     for row, label in enumerate(labels):
         age = parse_age(label) if label else Age(Kind.TOTAL)
         if age is None:
-            raise AgeGroupError(
-                f"the age {label[:40]!r} is not understood. {relabel_advice(label)}", row
-            )
+            raise AgeGroupError(relabel_advice(label), row)
         if age.kind not in apart:
             ages[row] = age
         elif row not in empty:
@@ -54,17 +52,14 @@ def age_rows(labels: tuple[str, ...], empty: tuple[int, ...], ends_early: bool =
         raise AgeGroupError(f"there is no age group, only {labels[0]!r}. Write {AGE_FORMS}.", 0)
     if ends_early:
         last = max((age.lower for row, age in ages.items() if row not in empty), default=math.inf)
-        ages = {
-            r: a
-            for r, a in ages.items()
-            if r not in empty or (a.lower < last and a.upper != math.inf)
-        }
+        early = {row for row, age in ages.items() if age.lower < last and age.upper != math.inf}
+        ages = {row: age for row, age in ages.items() if row not in empty or row in early}
     names = list(labels)
     for row, age in zip(list(ages), settle_above(list(ages.values())), strict=True):
         if age != ages[row] and age.kind is Kind.OPEN:
             ages[row], names[row] = age, f"{age.lower:g}+"
     for row in apart[Kind.REST]:
-        start = max((_end(age) for r, age in ages.items() if r not in empty), default=0)
+        start = max((span(age)[1] for r, age in ages.items() if r not in empty), default=0)
         ages = {r: age for r, age in ages.items() if age.lower < start}
         ages[row], names[row] = Age(Kind.OPEN, start, math.inf), f"{start:g}+"
     order = sorted(ages, key=lambda row: span(ages[row]))
@@ -95,48 +90,43 @@ def _groups(labels: list[str], order: list[int]) -> Groups:
         raise AgeGroupError(error.fault, order[error.index]) from None
 
 
-def _end(age: Age) -> float:
-    return span(age)[1]
-
-
 def _tiling(
     ages: dict[int, Age], order: list[int], empty: tuple[int, ...]
 ) -> tuple[list[int], tuple[tuple[int, slice], ...]] | None:
     """The finest groups that cover all ages, if each other row is a sum of some of them."""
+    spans = {row: span(ages[row]) for row in order}
+    if all(age.kind is not Kind.RANGE for age in ages.values()):  # a lower bound runs to the next
+        following = dict(pairwise([*sorted({age.lower for age in ages.values()}), math.inf]))
+        spans |= {
+            r: (a.lower, following[a.lower]) for r, a in ages.items() if a.kind is Kind.NUMBER
+        }
     best: dict[float, tuple[tuple[int, int], list[int]]] = {ages[order[0]].lower: ((0, 0), [])}
-    for row in order:
-        if start := best.get(ages[row].lower):
-            (filled, count), rows = start
-            score, end = (filled - (row in empty), count + 1), _end(ages[row])
+    for row, (lower, end) in spans.items():
+        if lower in best:
+            (filled, count), rows = best[lower]
+            score = filled - (row in empty), count + 1
             if end not in best or score > best[end][0]:
                 best[end] = score, [*rows, row]
-    end = max((_end(ages[row]) for row in order if row not in empty), default=math.nan)
+    end = max((spans[row][1] for row in order if row not in empty), default=math.nan)
     if end not in best:
         return None
     chosen = best[end][1]
     position = {ages[row].lower: n for n, row in enumerate(chosen)} | {end: len(chosen)}
+    # A wide group is chosen if one of the narrow ones in it has no figures.
+    holes = [spans[row][0] for row in empty if row in spans]
+    wide = [(a, b) for a, b in map(spans.__getitem__, chosen) if any(a <= x < b for x in holes)]
     subtotals = []
     for row in sorted(set(order) - set(chosen) - set(empty)):
-        first, last = position.get(ages[row].lower), position.get(_end(ages[row]))
-        if first is not None and last is not None:
-            subtotals.append((row, slice(first, last)))
-        elif not any(
-            ages[r].lower <= ages[row].lower
-            and _end(ages[row]) <= _end(ages[r])
-            and _has_hole(ages, r, empty)
-            for r in chosen
-        ):
+        lower, end = spans[row]
+        if lower in position and end in position:
+            subtotals.append((row, slice(position[lower], position[end])))
+        elif not any(a <= lower and end <= b for a, b in wide):
             return None
     return chosen, tuple(subtotals)
 
 
-def _has_hole(ages: dict[int, Age], wide: int, empty: tuple[int, ...]) -> bool:
-    """Whether a wide group was chosen because one of the narrow ones in it has no figures."""
-    lower, end = ages[wide].lower, _end(ages[wide])
-    return any(row in ages and lower <= ages[row].lower < end for row in empty)
-
-
 _OPEN = (Kind.OPEN, Kind.ABOVE, Kind.REST)
+_OF_A_COHORT = {"deaths", "dx", "censored", "entered"}
 
 
 class OmittedAges:
@@ -149,20 +139,14 @@ class OmittedAges:
         self.is_open = table.whole_lives and any(a.kind in _OPEN for a in ages)
         self.start: float | None = None
         self.oldest = lower[-1] if lower else 0
-        deaths_alone = table.figures.keys() & set(MEASURES) <= {
-            "deaths",
-            "dx",
-            "censored",
-            "entered",
-        }
+        deaths_alone = table.figures.keys() & set(MEASURES) <= _OF_A_COHORT
         self.usual = {} if deaths_alone or table.age is None else _usual_ages(table.age)
         self._compared: dict[Groups, list[Remark]] = {}
         if deaths_alone and len(lower) > 1 and all(age.kind is Kind.NUMBER for age in ages):
             fractions = {age % 1 for age in lower}
             midpoints = fractions == {0.5} and options.absent != "missing"
-            if np.diff(lower).min() == 1 and (
-                midpoints or (options.absent == "zero" and fractions == {0})
-            ):
+            whole = fractions == {0} and options.absent == "zero"
+            if np.diff(lower).min() == 1 and (midpoints or whole):
                 self.start = lower[0] % 1 if lower[0] == 1.5 else lower[0]
 
     def fill(self, labels: list[str], values: dict[str, Array], notes: list[Remark]) -> int:
@@ -177,13 +161,8 @@ class OmittedAges:
             labels += absent
             for role, column in values.items():
                 values[role] = np.append(column, [np.nan if role[0] == "_" else 0] * len(absent))
-            notes.append(
-                Note(
-                    "absent_ages",
-                    "Ages with no row, from {start} on, were taken to have no deaths.",
-                    start=int(self.start),
-                )
-            )
+            said = "Ages with no row, from {start} on, were taken to have no deaths."
+            notes.append(Note("absent_ages", said, start=int(self.start)))
         return len(absent)
 
     def check_ends(self, groups: Groups) -> None:

@@ -3,15 +3,63 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
 
-from bayes_le.data.age_labels import Kind, parse_age, span
+import numpy as np
+import pandas as pd
+
+from bayes_le.data.age_labels import Age, Kind, parse_age, span
+from bayes_le.data.conventions import OLDEST_HUMAN
 from bayes_le.data.validation import Array
 from bayes_le.data.vocabulary import plain
 from bayes_le.io.dates import from_serial, month_named
 
 _PART = r"(\d{1,4}|[a-z]{3,9})"
 _DATE = re.compile(rf"{_PART}[-/., ]+{_PART}(?:[-/., ]+(\d{{1,4}}))?\.?(?:[ t]0?0:00[:0.z]*)?")
+
+
+class Sign(IntEnum):
+    """What shows that labels are ages, from the weakest sign to the strongest."""
+
+    NONE = 0
+    COUNTING = 1  # 0, 1, 2, … through a human life, with figures that follow them
+    STEPS = 2  # 0, 1, 5, 10, … through a human life
+    NAMED = 3  # regular numbers, under a word for age or ending in a group such as `85+`
+    GROUPS = 4  # most are such as `1-4` or `3 years`
+
+
+def loose_age(cell: str) -> Age | None:
+    """The age in a cell, even if a word of an unknown language follows it."""
+    unit = re.fullmatch(r"([\d –-]+)[^\W\d]{2,10}", cell)
+    return parse_age(cell) or (parse_age(unit[1].strip()) if unit else None)
+
+
+def sign_of_ages(labels: Iterable[str], named: bool, figures: Iterable[Sequence[str]]) -> Sign:
+    """Tell ages from an index, codes, weeks or counts. Each of `figures` runs along the labels."""
+    # From 998 up, numbers are years or the codes for a total and an unknown age.
+    ages = [age for age in map(loose_age, labels) if age and age.lower < 998]
+    lower = list(dict.fromkeys(age.lower for age in ages))
+    steps = set(np.diff(sorted(lower)))
+    if len(lower) < 3:
+        return Sign.NONE
+    if 2 * sum(bool(age.unit) or age.kind is not Kind.NUMBER for age in ages) > len(ages):
+        return Sign.GROUPS
+    if len(steps) <= 4 and (named or max(ages, key=span).kind is not Kind.NUMBER):
+        return Sign.NAMED
+    ordered = lower in (sorted(lower), sorted(lower, reverse=True))
+    if not (ordered and len(lower) > 12 and len(steps) <= 3 and 60 <= max(lower) <= OLDEST_HUMAN):
+        return Sign.NONE
+    if max(steps) > 1:
+        return Sign.STEPS
+    return Sign.COUNTING if min(lower) == 0 and any(map(_is_gradual, figures)) else Sign.NONE
+
+
+def _is_gradual(cells: Sequence[str]) -> bool:
+    """Whether each figure is like the one before, as by age and not by area; 0.5 by judgement."""
+    texts = [re.sub(r"(?<!^0)[ ,.'](?=\d{3}\b)", "", cell).replace(",", ".") for cell in cells]
+    ranks = pd.to_numeric(pd.Series(texts), errors="coerce").dropna().rank()
+    return ranks.nunique() > 3 and ranks.autocorr() > 0.5
 
 
 def date_ranges(label: str) -> list[tuple[int, int]]:

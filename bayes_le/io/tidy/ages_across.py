@@ -1,18 +1,21 @@
-"""Tables that have a column for each age."""
+"""Tables that have a column for each age, or for each week or month."""
 
 import math
 import re
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections import Counter, defaultdict
 from itertools import pairwise
 
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age, span
-from bayes_le.data.remarks import unused
+from bayes_le.data.remarks import Note, unused
+from bayes_le.data.validation import listed
+from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, compact, meanings, mentions, plain
+from bayes_le.io.dates import month_named
 from bayes_le.io.grid.cells import Column, Mask, Sheet, group_numbers
-from bayes_le.io.headings import is_age_heading, split_age
+from bayes_le.io.headings import is_age_heading, parse_heading, split_age
 from bayes_le.io.limits import check_limit
+from bayes_le.io.tidy.age_labels import sign_of_ages
 from bayes_le.io.tidy.frame import Frame, frame_of, lines_of
 from bayes_le.io.tidy.heading_rows import (
     has_figures,
@@ -27,148 +30,148 @@ from bayes_le.io.tidy.numbers import NUMBER_LIKE
 _OLDEST = 1000
 
 
-def labelled_across(sheet: Sheet) -> Frame | None:
-    """The table under a row of labels such as `1-4`, `5-9`, or `0 years`, `1 year`."""
-    return _across(sheet, lambda cell: ("", "") if is_number(cell) else (cell, ""))
-
-
-def numbered_across(sheet: Sheet) -> Frame | None:
-    """The table under a row of bare ages, or of headings such as `Males 0-4` and `pop_85plus`."""
-    return _across(sheet, lambda cell: (cell, ""), bare=True) or _across(sheet, split_age)
-
-
-def _is_run(labels: Sequence[str], bare: bool) -> bool:
-    """Whether ages follow one another, as counts that look like ages do not."""
-    ages = [age for age in map(parse_age, dict.fromkeys(labels)) if age and age.lower < _OLDEST]
-    ages = ages if bare else sorted(ages, key=span)
-    steps = [b.lower - a.lower for a, b in pairwise(ages)]
-    if bare:
-        return len(ages) >= 5 and min(steps) > 0 and len(set(steps)) <= 4
-    meeting = sum(b.lower in (span(a)[1], a.upper) for a, b in pairwise(ages))
-    return meeting >= 4
-
-
-def _across(
-    sheet: Sheet, split: Callable[[str], tuple[str, str]], bare: bool = False
-) -> Frame | None:
-    for row, cells in enumerate(sheet.head[: 15 if split is split_age else -1]):
-        if sum(map(bool, cells)) >= 5 and not is_decoration(cells):
-            labels = [split(cell)[0] for cell in cells]
-            # `Pop1`, `Pop2` number the groups, and are no ages.
-            counted = split is split_age and "0" not in labels and "1" in labels
-            if not counted and _is_run(labels, bare) and (frame := _frame(sheet, row, split)):
+def ages_across(sheet: Sheet, guess: bool = False) -> Frame | None:
+    """The table under a row such as `1-4`, `5-9`. To `guess`, bare ages and `Males 0-4` will do."""
+    for split in (False, True) if guess else (False,):
+        for row, cells in enumerate(sheet.head[: 15 if split else -1]):
+            if sum(map(bool, cells)) < 5:
+                continue
+            pairs = [split_age(cell) if split else (cell, "") for cell in cells]
+            rests = Counter(rest for _, rest in pairs)
+            # A number that ends one heading alone, as in `Admin1`, is no age.
+            aged = {
+                p: label
+                for p, (label, rest) in enumerate(pairs)
+                if (age := parse_age(label)) and age.lower < _OLDEST
+                if not is_number(label) or (guess and rests[rest] > 1)
+            }
+            if _are_ages(sheet, row, aged, split) and (frame := _frame(sheet, row, aged, split)):
+                if guess and sum(map(is_number, aged.values())) > len(aged) / 2:
+                    said = "The headings {names} were taken to give the ages."
+                    frame.notes.append(
+                        Note("ages_across", said, names=listed(map(cells.__getitem__, aged), 4))
+                    )
                 return frame
     return None
 
 
-def _frame(sheet: Sheet, anchor: int, split: Callable[[str], tuple[str, str]]) -> Frame | None:
-    head = sheet.head
-    split = split if split is split_age else lambda cell: (cell, "")
-    aged = [
-        p
-        for p, cell in enumerate(head[anchor])
-        if (a := parse_age(split(cell)[0])) and a.lower < _OLDEST
-    ]
-    below = range(anchor + 1, len(head))
-    start = next(
-        (
-            r
-            for r in below
-            if has_figures([head[r][p] for p in aged]) and not is_decoration(head[r])
-        ),
-        None,
-    )
+def _are_ages(sheet: Sheet, row: int, aged: dict[int, str], split: bool) -> bool:
+    """Whether groups meet or numbers rise as ages do, and counts that look like ages do not."""
+    labels = list(dict.fromkeys(aged.values()))
+    ages = [age for age in map(parse_age, labels) if age]
+    if len(ages) < 5:
+        return False
+    if sum(map(is_number, labels)) <= len(labels) / 2:
+        pairs = pairwise(sorted(ages, key=span))
+        return sum(b.lower in (span(a)[1], a.upper) for a, b in pairs) >= 4
+    lower = list(dict.fromkeys(age.lower for age in ages))
+    below = [[cells[p] for p in aged] for cells in sheet.head[row + 1 : row + 12]]
+    # `Pop1`, `Pop2` number the groups; and so does a row with a number over the rows' names.
+    numbering = lower[:2] == [1, 2] if split else is_decoration(sheet.head[row])
+    if numbering and (split or lower[0] or not any(is_number(cells[0]) for cells in below)):
+        return False
+    named = mentions(lines_of(sheet.head[max(row - 3, 0) : row + 1]), "age")
+    return lower == sorted(lower) and bool(sign_of_ages(labels, named, below))
+
+
+def _frame(sheet: Sheet, anchor: int, aged: dict[int, str], split: bool) -> Frame | None:
+    head, first = sheet.head, min(aged)
+    below = [row for row in range(anchor + 1, len(head)) if not is_decoration(head[row])]
+    start = next((row for row in below if has_figures([head[row][p] for p in aged])), None)
     if start is None:
         return None
-    while start > anchor + 1 and not any(head[start - 1][max(aged[0] - 1, 1) :]):
+    data = head[start]
+    while start > anchor + 1 and not any(head[start - 1][max(first - 1, 1) :]):
         start -= 1  # a line such as `Males` may head the first rows
-    data = next(cells for cells in head[start:] if any(cells[aged[0] :]))
     # A label that is not known, or that is broken over two rows, may come before the known ones.
-    first = aged[0]
     while first > 0 and is_number(data[first - 1]):
         text = " ".join(head[row][first - 1] for row in range(max(anchor - 1, 0), start)).strip()
         own = head[anchor][first - 1]
-        infant = (
-            first == aged[0] and (a := parse_age(split(head[anchor][first])[0])) and a.lower == 1
-        )
-        if not (infant or parse_age(own) or parse_age(text) or parse_age(split(own)[0])):
+        infant = (age := parse_age(aged.get(first, ""))) and age.lower == 1
+        within = split and not is_number(label := split_age(own)[0]) and parse_age(label)
+        if not (infant or within or parse_age(own) or parse_age(text)):
             break
         first -= 1
-    over = [
-        p
-        for p in range(first, len(head[anchor]))
-        if any(head[r][p] for r in range(anchor, start)) or p < aged[0]
-    ]
-    rows = heading_rows(head, anchor, start, over)
-    broken = [r for r in range(anchor, start) if any(re.search(r"\d", head[r][p]) for p in over)]
-    rows = sorted({*rows, *(row for row in broken if not is_decoration(head[row]))})
-    grid, level = spread(head, rows, over), rows.index(anchor)
-    groups: dict[str, dict[str, Column]] = defaultdict(dict)
-    names = with_stub(head, rows, anchor, over)
-    closed = False
-    for position in over:
-        label, lines = _label([cells[position] for cells in grid], level, split)
-        age = parse_age(label)
-        if age is None and closed and position > aged[-1]:
-            continue
-        closed = closed or bool(age and age.upper == math.inf)
-        heading = "\n".join(line for line in lines if line and not is_age_heading(line))
-        while label in groups[heading]:
-            heading += " "
-        groups[heading][label], names[position] = sheet.columns[position][start:], ""
+    headed = [any(cells) for cells in zip(*head[anchor:start], strict=True)]
+    over = [p for p in range(first, len(data)) if headed[p] or p < min(aged)]
+    broken = [r for r in below if r < start and any(re.search(r"\d", head[r][p]) for p in over)]
+    rows = sorted({*heading_rows(head, anchor, start, over), *broken})
+    grid, names = spread(head, rows, over), with_stub(head, rows, anchor, over)
+    labelled = {p: _label([cells[p] for cells in grid], rows.index(anchor), split) for p in over}
+    # What spans the ages and speaks of them is their heading; if it says more, a title as well.
+    spanning = [line for p in aged for line in labelled[p][1]]
+    spanning = [x for x, n in Counter(spanning).items() if n >= len(aged) and mentions(x, "age")]
+    of_ages = [line for line in spanning if _says_nothing(line)]
+    groups: dict[str, dict[str, int]] = defaultdict(dict)
+    closed = any((age := parse_age(x)) and age.upper == math.inf for x, _ in labelled.values())
+    for position, (label, lines) in labelled.items():
+        if parse_age(label) or not closed or position < max(aged):
+            heading = "\n".join(
+                x for x in lines if x and x not in of_ages and not is_age_heading(x)
+            )
+            while label in groups[heading]:
+                heading += " "
+            groups[heading][label], names[position] = position, ""
     kept = [p for p, name in enumerate(names) if name or p < first]
-    title = lines_of([*head[: rows[0]], *(head[r][:first] for r in rows if r < anchor)])
-    frame = frame_of(sheet.between(kept), [names[p] for p in kept], start, title)
+    title = [[line] for line in spanning if line not in of_ages]
+    title += [*head[: rows[0]], *(head[row][:first] for row in rows if row < anchor)]
+    frame = frame_of(sheet.between(kept), [names[p] for p in kept], start, lines_of(title))
+    of_ages += filter(is_age_heading, frame.columns)
     frame.columns = {"measure" if is_age_heading(k) else k: v for k, v in frame.columns.items()}
-    return _brought_down(frame, groups)
+    _bring_down(frame, [*of_ages, "age"][0], groups, [c[start:] for c in sheet.columns])
+    return frame
 
 
-def _label(
-    lines: list[str], level: int, split: Callable[[str], tuple[str, str]]
-) -> tuple[str, list[str]]:
+def _says_nothing(line: str) -> bool:
+    """Whether a heading is silent on what is counted, of whom and when."""
+    said = parse_heading(line)
+    return said.role in (None, "years") and said.scale == 1 and not (said.sex or said.year)
+
+
+def _label(lines: list[str], level: int, split: bool) -> tuple[str, list[str]]:
     """A column's age, and the other lines of its heading."""
-    for first, last in (
-        (level, len(lines)),
-        (level, level + 2),
-        (level, level + 1),
-        (0, len(lines)),
-    ):
-        if split is not split_age and parse_age(label := " ".join(filter(None, lines[first:last]))):
+    for first, last in ((level, 99), (level, level + 2), (level, level + 1), (0, 99)):
+        if not split and parse_age(label := " ".join(filter(None, lines[first:last]))):
             return label, lines[:first] + lines[last:]
-    label, rest = split(lines[level])
+    label, rest = split_age(lines[level]) if split else (lines[level], "")
     return label, [*lines[:level], rest, *lines[level + 1 :]]
 
 
-def _brought_down(frame: Frame, groups: dict[str, dict[str, Column]]) -> Frame:
-    """The frame with a row for each age, and a column for each other heading."""
+def _bring_down(
+    frame: Frame, age: str, groups: dict[str, dict[str, int]], body: list[Column]
+) -> None:
+    """Give the frame a row for each age, and a column for each other heading over the `body`."""
     full = {heading: columns for heading, columns in groups.items() if len(columns) > 2}
     if len(full) == 1:
-        full = {next(iter(full)): {k: v for columns in groups.values() for k, v in columns.items()}}
-    elif lone := [
-        f"{heading} {label}"
-        for heading in groups.keys() - full.keys()
-        for label in groups[heading]
-        if not (age := parse_age(label)) or age.kind is not Kind.TOTAL
-    ]:
-        frame.notes += unused("These columns fit no others, and were not used: {names}.", lone)
+        full = {
+            heading: {k: p for g in groups.values() for k, p in g.items()} | own
+            for heading, own in full.items()
+        }
+    else:
+        lone = [(heading, x) for heading in groups if heading not in full for x in groups[heading]]
+        lone = [pair for pair in lone if not (a := parse_age(pair[1])) or a.kind is not Kind.TOTAL]
+        said = "These columns fit no others, and were not used: {names}."
+        frame.notes += unused(said, map(" ".join, lone))
     labels = list(dict.fromkeys(label for columns in full.values() for label in columns))
-    filled = np.any(
-        [c.matches(NUMBER_LIKE) for one in groups.values() for c in one.values()], axis=0
-    )
+    filled = np.any([body[p].matches(NUMBER_LIKE) for g in groups.values() for p in g.values()], 0)
     rows = np.flatnonzero(filled)
     check_limit(frame.name, "values", len(rows) * len(labels) * len(full))
-    end = int(rows[-1]) + 1 if len(rows) else 0
-    frame.footer = "\n".join(text for c in frame.columns.values() for text in c[end:].distinct())
+    frame.footer = "\n".join(
+        x for c in frame.columns.values() for x in c[rows.max(initial=-1) + 1 :].distinct()
+    )
     _name_rows(frame, filled)
     blank = Column.constant("", len(filled))
     frame.keep(np.repeat(rows, len(labels)))
     order = (np.arange(len(labels)) * len(filled) + rows[:, None]).ravel()
-    frame.columns["age"] = Column.of(labels)[np.tile(np.arange(len(labels)), len(rows))]
-    for heading, columns in full.items():
-        stacked = Column.concat([columns.get(label, blank) for label in labels])
-        frame.columns[heading if heading.strip() else f"value{heading}"] = stacked[order]
-    frame.age, frame.separator = "age", ""
-    return frame
+    frame.add(age, Column.of(labels)[np.tile(np.arange(len(labels)), len(rows))])
+    for heading, own in full.items():
+        stacked = Column.concat([body[own[x]] if x in own else blank for x in labels])[order]
+        place = f"columns {min(own.values()) + 1} to {max(own.values()) + 1}"
+        if heading.strip() or len(full) > 1:
+            frame.columns[heading if heading.strip() else place] = stacked
+        else:
+            frame.add("value", stacked)
+    frame.age, frame.separator = age, ""
 
 
 def _name_rows(frame: Frame, filled: Mask) -> None:
@@ -181,14 +184,41 @@ def _name_rows(frame: Frame, filled: Mask) -> None:
     first = frame.columns[names[0]]
     captions = ~filled & first.matches(".")
     if not _are_distinct(frame, filled) and captions[: len(filled) - filled[::-1].argmax()].any():
-        above = np.maximum.accumulate(np.where(captions, np.arange(len(filled)) + 1, 0))
-        frame.add(
-            "section",
-            Column.concat([Column.constant(frame.title.rpartition("\n")[2], 1), first])[above],
-        )
+        nearest = np.maximum.accumulate(np.where(captions, np.arange(len(filled)) + 1, 0))
+        topmost = Column.constant(frame.title.rpartition("\n")[2], 1)
+        frame.add("section", Column.concat([topmost, first])[nearest])
 
 
 def _are_distinct(frame: Frame, rows: Mask) -> bool:
     columns = [column[rows] for column in frame.columns.values()]
     whole = columns[0].matches(".").all()
     return bool(whole and group_numbers(columns, int(rows.sum())).max(initial=-1) + 1 == rows.sum())
+
+
+def bring_weeks_down(frame: Frame) -> Frame:
+    """Give each week, month or quarter its rows, if all the figures are under those or a total."""
+    forms: dict[str, dict[str, int]] = defaultdict(dict)
+    for name in frame.columns:
+        text = " ".join(f"month {n}" if (n := month_named(x)) else x for x in plain(name).split())
+        if number := re.search(r"[^\W\d]?(?<!\d)(\d\d?)\b", text):
+            forms[text[: number.start()] + text[number.end() :]][name] = int(number[1])
+    form, numbers = max(forms.items(), key=lambda pair: len(pair[1]), default=("", {}))
+    part = next((part for part in PARTS_OF_A_YEAR if mentions(form, part)), None)
+    if not part or len(numbers) < 4 or set(np.diff(list(numbers.values()))) != {1}:
+        return frame
+    totals = [x for x in frame.columns if compact(x.rpartition("\n")[2]) in meanings("total")]
+    others = frame.columns.keys() - {*numbers, *totals, frame.age}
+    if len(totals) < 2 and not any(_changes(frame, name) for name in others):
+        rest = " ".join(word for word in form.split() if not mentions(word, part))
+        frame.unpivot([*numbers, *totals], part, [*map(str, numbers.values()), "Total"])
+        frame.add("value" if _says_nothing(rest) else rest, frame.columns.pop("value"))
+        frame.separator = ""
+    return frame
+
+
+def _changes(frame: Frame, name: str) -> bool:
+    """Whether a column has numbers that change with age, as a name or a code does not."""
+    column, ages = frame.columns[name], frame.columns[str(frame.age)]
+    return len(column[column.matches(NUMBER_LIKE)].distinct()) > 2 * len(ages) / len(
+        ages.distinct()
+    )

@@ -8,11 +8,16 @@ import numpy as np
 from bayes_le.data.remarks import Remark
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Column, Mask, Rows, Sheet
-from bayes_le.io.headings import Roles
+from bayes_le.io.headings import Roles, shown
 from bayes_le.io.limits import check_limit
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
 
 UNNAMED = "column "
+TIDY_EXAMPLE = """A table like this would be read, with a row for each age group:
+age,deaths,population
+0,9,2100
+1-64,356,154700
+65+,1540,34700"""
 
 
 class NoTable(InputError):
@@ -59,20 +64,19 @@ class Frame:
             Column.constant(texts, len(self.lines)) if isinstance(texts, str) else texts
         )
 
-    def unpivot(self, headings: Sequence[str], across: str) -> None:
-        """Stack these columns into one, `value`, with their headings in the column `across`."""
+    def unpivot(self, headings: Sequence[str], across: str, labels: Sequence[str] = ()) -> None:
+        """Stack these columns into one, `value`, with their headings or `labels` in `across`."""
         length = len(self.lines)
         check_limit(self.name, "values", length * len(headings))
         values = Column.concat([self.columns.pop(heading) for heading in headings])
         self.keep(np.tile(np.arange(length), len(headings)))
-        labels = Column.of([heading.strip() for heading in headings])
-        self.columns |= {across: labels[np.arange(len(headings)).repeat(length)], "value": values}
+        names = Column.of([heading.strip() for heading in labels or headings])
+        self.columns |= {across: names[np.arange(len(headings)).repeat(length)], "value": values}
 
 
 def frame_under(sheet: Sheet, row: int) -> Frame:
     """The frame whose headings are one row, with all above it as its title."""
-    headings = [" ".join(cell.split()) for cell in sheet.head[row]]
-    return frame_of(sheet, headings, row + 1, lines_of(sheet.head[:row]))
+    return frame_of(sheet, list(map(shown, sheet.head[row])), row + 1, lines_of(sheet.head[:row]))
 
 
 def frame_of(sheet: Sheet, headings: Sequence[str], start: int, title: str) -> Frame:
@@ -97,4 +101,4 @@ def holds_figures(column: Column) -> bool:
 
 def lines_of(rows: Iterable[Sequence[str]]) -> str:
     """The text of some rows, a line for each that has any."""
-    return "\n".join(filter(None, (" ".join(" ".join(row).split()) for row in rows)))
+    return "\n".join(filter(None, (shown(" ".join(row)) for row in rows)))

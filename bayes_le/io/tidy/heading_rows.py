@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 
 from bayes_le.io.dates import is_period
-from bayes_le.io.headings import MEASURES, parse_heading, scale_in
+from bayes_le.io.headings import MEASURES, parse_heading, scale_in, shown
 
 Cells = list[list[str]]
 
@@ -24,10 +24,11 @@ def has_figures(cells: Sequence[str]) -> bool:
 
 
 def is_decoration(cells: Sequence[str]) -> bool:
-    """A ruled line, or a row that numbers the columns."""
+    """A ruled line, or a row that numbers the columns from 0 or 1, after any that it letters."""
     filled = [cell for cell in cells if cell]
+    filled = list(dropwhile(lambda cell: len(cell) == 1 and cell.isalpha(), filled))
     marks = [cell.strip("()[]-") for cell in filled]
-    counted = marks == [str(n) for n in range(1, len(marks) + 1)]
+    counted = marks == [str(n + (marks[0] != "0")) for n in range(len(marks))]
     numbered = counted and (len(marks) > 3 or marks != filled)
     return numbered or bool(re.fullmatch(r"[-=:_ ]*", "".join(cells)))
 
@@ -37,23 +38,25 @@ def heading_rows(head: Cells, anchor: int, start: int, over: Sequence[int]) -> l
     rows = [anchor]
     for row in range(anchor + 1, min(start, anchor + _MOST_ROWS)):
         filled = sum(bool(head[row][position]) for position in over)
-        if filled and head[row] != head[anchor] and not is_decoration(head[row]):
+        # Numbers under one word, such as `Week`, are the columns' own headings.
+        spanned = sum(bool(head[rows[-1]][p]) for p in over) == 1 < filled and has_figures(
+            head[row]
+        )
+        if filled and head[row] != head[anchor] and (spanned or not is_decoration(head[row])):
             # One word under headings that are already whole is a caption, such as `Males`,
             # unless it is the unit of a column that has its own role.
             found, position = headings(head, rows, over), next(p for p in over if head[row][p])
             unit = scale_in(head[row][position]) != 1 and parse_heading(found[position]).role
-            rows += (
-                [] if filled == 1 < len(over) and _are_whole(found, over) and not unit else [row]
-            )
+            if unit or not (filled == 1 < len(over) and _are_whole(found, over)):
+                rows.append(row)
     for row in range(anchor - 1, max(anchor - _MOST_ROWS, -1), -1):
         found = headings(head, rows, over)
         whole = _are_whole(found, over)
-        if not any(head[row]) and not whole:
-            continue
         texts = [head[row][position] for position in over if head[row][position]]
-        beside = [
-            p for p, cell in enumerate(head[row][: over[0]]) if cell != head[anchor][p] and cell
-        ]
+        # Until the columns are told apart, a spanning heading may stand any distance above.
+        if not whole and (not texts or is_decoration(head[row])):
+            continue
+        beside = any(head[row][p] not in ("", head[anchor][p]) for p in range(over[0]))
         if not texts or is_decoration(head[row]) or (beside and len(texts) == 1 and whole):
             break
         said = [parse_heading(text) for text in texts]
@@ -71,7 +74,7 @@ def _are_whole(found: Sequence[str], over: Sequence[int]) -> bool:
 
 def spread(head: Cells, rows: Sequence[int], over: Sequence[int]) -> Cells:
     """The rows of headings, with each merged cell written over all the columns that it spans."""
-    grid = [[" ".join(cell.split()) for cell in head[row]] for row in rows]
+    grid = [list(map(shown, head[row])) for row in rows]
     first, width = over[0], len(grid[0])
     walls = {first}
     for level, cells in enumerate(grid[:-1]):
@@ -106,5 +109,5 @@ def with_stub(head: Cells, rows: Sequence[int], anchor: int, over: Sequence[int]
     for position in range(over[0]):
         own = [head[row][position] for row in rows if row >= anchor and head[row][position]]
         own = own or found[position].split("\n")[-1:]
-        found[position] = "\n".join(dict.fromkeys(" ".join(line.split()) for line in own))
+        found[position] = "\n".join(dict.fromkeys(map(shown, own)))
     return found

@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_le.data.age_groups import relabel_advice
-from bayes_le.data.age_labels import Age, Kind, parse_age
+from bayes_le.data.age_labels import Kind, parse_age
 from bayes_le.data.remarks import Note
 from bayes_le.data.validation import listed
-from bayes_le.data.vocabulary import column_id, compact, mentions
+from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, column_id, compact, mentions
 from bayes_le.io.dates import is_period
 from bayes_le.io.grid.cells import HEAD, Mask, Sheet
 from bayes_le.io.headings import (
@@ -25,16 +25,9 @@ from bayes_le.io.headings import (
     split_age,
 )
 from bayes_le.io.limits import check_limit
-from bayes_le.io.tidy.age_labels import date_ranges
-from bayes_le.io.tidy.ages_across import labelled_across, numbered_across
-from bayes_le.io.tidy.frame import (
-    UNNAMED,
-    Frame,
-    NoTable,
-    frame_of,
-    frame_under,
-    lines_of,
-)
+from bayes_le.io.tidy.age_labels import Sign, date_ranges, loose_age, sign_of_ages
+from bayes_le.io.tidy.ages_across import ages_across, bring_weeks_down
+from bayes_le.io.tidy.frame import TIDY_EXAMPLE, Frame, NoTable, frame_of, frame_under, lines_of
 from bayes_le.io.tidy.heading_rows import (
     Cells,
     has_figures,
@@ -48,7 +41,8 @@ from bayes_le.io.tidy.numbers import NUMBER_LIKE
 _REMARK = re.compile(
     r"(?i)#|©|\(c\)|\*|_{3}|(data )?sources?\b|notes?\b|quelle|fuente|fonte|stand:"
 )
-_OLDEST = 150
+# Enough rows to meet every age, where each has a row for every area; by judgement.
+_SAMPLE = 50_000
 
 
 def find_frames(sheet: Sheet, given: dict[str, str]) -> list[Frame]:
@@ -59,32 +53,33 @@ def find_frames(sheet: Sheet, given: dict[str, str]) -> list[Frame]:
     wanted = compact(given.get("age", ""))
     if wanted and (found := _headed_ages(head, lambda cell: compact(cell[:200]) == wanted)):
         return _side_by_side(sheet, *found)
-    if frame := labelled_across(sheet):
+    if frame := ages_across(sheet):
         return [frame]
     if found := _headed_ages(head, is_age_heading):
         return _side_by_side(sheet, *found)
     if found := _unheaded_ages(sheet):
         frames = _side_by_side(sheet, *found)
-        if not (name := str(frames[0].age)).startswith(UNNAMED):
-            frames[0].notes.append(
-                Note(
-                    "age_column",
-                    "The column {heading!r} was taken to hold the ages.",
-                    heading=shown(name),
-                )
-            )
+        said = "The ages were taken from {heading!r}."
+        frames[0].notes.append(Note("age_column", said, heading=shown(str(frames[0].age))))
         return frames
-    if frame := numbered_across(sheet) or _totals(sheet, given.values()):
+    if frame := ages_across(sheet, guess=True) or _totals(sheet, given.values()):
         return [frame]
     if freed := _with_ages_apart(sheet):
         return find_frames(freed, given)
-    raise NoTable(_why_not(sheet))
+    if any("death_registration" in cells for cells in head[:20]):
+        raise NoTable(
+            f"{sheet.name} states the completeness of death registration, which is not read from "
+            "files. Choose each area with --where, and give its --death-registration."
+        )
+    raise NoTable(f"{_why_not(sheet, wanted)} {TIDY_EXAMPLE}")
 
 
 def _with_ages_apart(sheet: Sheet) -> Sheet | None:
     """The sheet with a column such as `Females aged 5-9` made into two, if it has one."""
     for position, column in enumerate(sheet.columns[:16]):
-        worded = [x for x in column[:HEAD].distinct() if re.search(r"[^\W\d]", x) and not _age(x)]
+        worded = [
+            x for x in column[:HEAD].distinct() if re.search(r"[^\W\d]", x) and not loose_age(x)
+        ]
         worded = [text for text in worded if re.search(r"\d", text)][:12]
         ages = {age for text in worded if (age := parse_age(split_age(text)[0]))}
         rests = {split_age(text)[1] for text in worded}
@@ -102,56 +97,52 @@ def _with_ages_apart(sheet: Sheet) -> Sheet | None:
 def _headed_ages(head: Cells, is_heading: Callable[[str], bool]) -> tuple[int, list[int]] | None:
     """The row that names the ages, and the columns in which it does."""
     for row, cells in enumerate(head):
-        found = [p for p, cell in enumerate(cells) if is_heading(cell)]
-        found = [p for p in found if _has_ages_below(head, row, p)]
-        if found and _has_headings(head, row, found[0]):
+        found = [p for p, x in enumerate(cells) if is_heading(x) and _heads_ages(head, row, p)]
+        if found:
             return row, found
     return None
 
 
+def _heads_ages(head: Cells, row: int, age: int) -> bool:
+    """Tell the heading of a column of ages from a line above it such as `Age: all`."""
+    below = [n for n in range(row + 1, min(row + 14, len(head))) if _is_age(head[n][age])]
+    beside = any(any(cells[age + 1 :] + cells[:age]) for cells in head[max(row - 1, 0) : row + 2])
+    if not beside or all(is_period(head[n][age]) for n in below):
+        return False
+    return not any(is_age_heading(cell) for cells in head[row + 1 : below[0]] for cell in cells)
+
+
 def _unheaded_ages(sheet: Sheet) -> tuple[int, list[int]] | None:
-    """A column known by labels such as `1-4` and `85+`, or by numbers that can only be ages."""
-    head = sheet.head
+    """The column whose labels give the strongest sign of being ages, and its row of headings."""
+    head, best, found = sheet.head, Sign.NONE, None
+    numbers = np.array([column[:_SAMPLE].matches(NUMBER_LIKE) for column in sheet.columns[:40]])
     for position, column in enumerate(sheet.columns[:12]):
         beside = [cells[:position] + cells[position + 1 :] for cells in head]
-        ages = {row: _age(cells[position]) for row, cells in enumerate(head)}
-        rows = [row for row, age in ages.items() if age and has_figures(beside[row])]
-        rows = [row for row in rows if not is_decoration(head[row])]
-        lower = sorted({age.lower for row in rows if (age := ages[row]) and age.lower < _OLDEST})
-        if len(lower) < 3 or rows[0] == 0:
+        rows = [r for r, cells in enumerate(head) if not is_decoration(cells)]
+        first = next(
+            (r for r in rows if loose_age(head[r][position]) and has_figures(beside[r])), 0
+        )
+        above = [row for row in rows if row < first and any(beside[row])]
+        named = [row for row in above[-10:] if mentions(head[row][position], "age")]
+        headed = [row for row in above if any(beside[row][min(position, len(beside[row]) - 1) :])]
+        if not (headed := [row for row in headed if row in named or not has_figures(beside[row])]):
             continue
-        above = [row for row in range(rows[0]) if not has_figures(beside[row])]
-        named = [
-            row for row in above[-10:] if mentions(head[row][position], "age") and any(beside[row])
-        ]
-        labels = [_age(text) for text in column.values[:2000].to_pylist()]
-        labelled = any(
-            a and a.lower < _OLDEST and (a.unit or a.kind is not Kind.NUMBER) for a in labels
+        full = [row for row in headed[-2:] if sum(map(bool, beside[row])) > 1]
+        anchor = (named or full or headed)[-1]
+        heading = head[anchor][position]
+        data = first + np.flatnonzero((numbers.sum(axis=0) > numbers[position])[first:])
+        data = data[np.sort(np.unique(column.codes[data], return_index=True)[1])][:2000]
+        others = [other[data] for other in sheet.columns[:40] if other is not column]
+        figures = (other.values.take(other.codes).to_pylist() for other in others)
+        sign = sign_of_ages(column[data].distinct(), bool(named), figures)
+        # Bare numbers may be an index, which has no heading, or what their heading calls them.
+        other = mentions(
+            heading, "code", "derived", "statistic", *([] if named else PARTS_OF_A_YEAR)
         )
-        steps = np.diff(lower)
-        regular = len(lower) > 12 and lower[0] == 0 and lower[-1] >= 60 and len(set(steps)) <= 3
-        # An index also counts from 0, but only one that has no heading.
-        regular = regular and (
-            bool(steps.max() > 1) or any(head[row][position] for row in above[-1:])
-        )
-        headed = [
-            row
-            for row in above
-            if any(beside[row][min(position, len(beside[row]) - 1) :])
-            and not is_decoration(head[row])
-        ]
-        if headed and (labelled or regular or (named and len(set(steps)) <= 4)):
-            full = [row for row in headed[-2:] if sum(map(bool, beside[row])) > 1]
-            anchor = (named or full or headed)[-1]
-            same = [p for p, cell in enumerate(head[anchor]) if cell == head[anchor][position]]
-            return anchor, same if named else [position]
-    return None
-
-
-def _age(cell: str) -> Age | None:
-    """The age in a cell, even if a word of an unknown language follows it."""
-    unit = re.fullmatch(r"([\d –-]+)[^\W\d]{2,10}", cell)
-    return parse_age(cell) or (parse_age(unit[1].strip()) if unit else None)
+        if sign > best and (sign is Sign.GROUPS or not other) and (heading or sign > Sign.COUNTING):
+            same = [p for p, cell in enumerate(head[anchor]) if cell == heading]
+            best, found = sign, (anchor, same if named else [position])
+    return found
 
 
 def _side_by_side(sheet: Sheet, row: int, ages: list[int]) -> list[Frame]:
@@ -175,14 +166,13 @@ def _side_by_side(sheet: Sheet, row: int, ages: list[int]) -> list[Frame]:
         firsts = [block[0] for block in blocks]
         _share_title(firsts)
         names = _told_apart([frame.caption for frame in firsts], "table")
+        alike = len({frozenset(found) for found in measures if found}) < 2
+        uncaptioned = len({frame.caption for frame in firsts}) == 1
         for number, (block, own) in enumerate(zip(blocks, names, strict=True), 1):
-            alike = len({frozenset(found) for found in measures if found}) < 2
-            numbered = {"table": str(number)} if len({f.caption for f in firsts}) == 1 else {}
+            if not alike:  # deaths beside population are to be joined, and not to be told apart
+                own.pop("table", None)
             for frame in block:
-                # Deaths beside population are to be joined, and not to be told apart.
-                _name(
-                    frame, (own or numbered) if alike else {k: own[k] for k in own if k != "table"}
-                )
+                _name(frame, {"table": str(number)} if alike and uncaptioned else own)
     return [frame for block in blocks for frame in block] or _one_under_another(sheet, row, ages)
 
 
@@ -190,47 +180,38 @@ def _one_under_another(sheet: Sheet, anchor: int, ages: list[int]) -> list[Frame
     """The table whose ages are named on the row `anchor`, and any that follow it."""
     frame, rows, over = _frame(sheet, anchor, ages)
     start, age = len(sheet.lines) - len(frame.lines), sheet.columns[ages[0]]
-    aged = age[start:].test(lambda text: (a := _age(text)) and not math.isnan(a.lower))
+    aged = age[start:].test(lambda text: (a := loose_age(text)) and not math.isnan(a.lower))
     if (
-        aged.all()
-        and not age[start:].matches(r"^\D").any()
-        and sheet.columns[over[-1]][start:].matches(NUMBER_LIKE).all()
-    ):
-        return [frame]
-    blocks, end = _blocks(sheet, start, aged, ages[0], over, sheet.head[anchor][ages[0]])
-    footer = lines_of(sheet.rows(slice(end, end + 100)).head)
-    frame.keep(np.arange((blocks[1][0] if len(blocks) > 1 else end) - start))
-    frames = [frame]
-    for (gap, first), (stop, _) in pairwise([*blocks[1:], (end, end)]):
-        between = sheet.rows(slice(gap, first)).head
-        own = [
-            gap + n for n, cells in enumerate(between) if cells not in [sheet.head[r] for r in rows]
-        ]
-        own = [row for row in own if not _REMARK.match(lines_of([between[row - gap]]))][-20:]
-        headed = [
-            n
-            for n, cells in enumerate(between)
-            if cells[ages[0]] == sheet.head[anchor][ages[0]]
-            and sum(bool(cells[p]) for p in over) > (not cells[ages[0]])
-        ]
-        if any(sum(bool(between[row - gap][p]) for p in over) > 1 for row in own) or any(
-            gap + n in own for n in headed
-        ):
-            part = sheet.rows(slice(gap, stop))
-            filled = [n for n, cells in enumerate(between) if any(cells[p] for p in over)]
-            frames.append(_frame(part, (headed or filled)[-1 if not headed else 0], ages)[0])
-        else:
-            frames.append(_frame(sheet.rows(np.r_[rows, first:stop]), rows.index(anchor), ages)[0])
-            frames[-1].title = lines_of(between[row - gap] for row in own)
+        aged & age[start:].matches(r"^\d") & sheet.columns[over[-1]][start:].matches(NUMBER_LIKE)
+    ).all():
+        return [bring_weeks_down(frame)]
+    heading, tops = sheet.head[anchor][ages[0]], [[sheet.head[r][p] for p in over] for r in rows]
+    blocks = _blocks(sheet, start, aged, ages[0], over, heading, tops)
+    frames = [_frame(sheet.rows(slice(blocks[0][2])), anchor, ages)[0]]
+    for gap, first, stop in blocks[1:]:
+        between = dict(enumerate(sheet.rows(slice(gap, first)).head, gap))
+        between = {r: cells for r, cells in between.items() if not _REMARK.match(lines_of([cells]))}
+        filled = {r: top for r, cells in between.items() if any(top := [cells[p] for p in over])}
+        headed = [r for r, top in filled.items() if between[r][ages[0]] == heading != ""]
+        wide = [row for row, top in filled.items() if sum(map(bool, top)) > 1]
+        if (headed or wide) and any(top not in tops for top in filled.values()):
+            own = min(headed or wide[-1:]) - gap
+            frames.append(_frame(sheet.rows(slice(gap, stop)), own, ages)[0])
+            continue
+        # The first table's headings hold, but what stands beside a repeated one may be new.
+        twins = {rows[tops.index(top)]: row for row, top in filled.items() if top in tops}
+        again = [twins.get(row, row) for row in rows]
+        frames.append(_frame(sheet.rows(np.r_[again, first:stop]), rows.index(anchor), ages)[0])
+        lines = [c for r, c in between.items() if r not in again and c != sheet.head[anchor]]
+        frames[-1].title = lines_of([*lines[-20:], [frames[-1].title] * bool(twins)])
     if len(frames) > 1:
         _share_title(frames)
-        for one, names in zip(
-            frames, _told_apart([f.caption for f in frames], "section"), strict=True
-        ):
-            _name(one, names)
-    for one in frames:
-        one.footer = footer
-    return frames
+        names = _told_apart([frame.caption for frame in frames], "section")
+        for frame, own_names in zip(frames, names, strict=True):
+            _name(frame, own_names)
+    for frame in frames:
+        frame.footer = lines_of(sheet.rows(slice(blocks[-1][2], blocks[-1][2] + 100)).head)
+    return list(map(bring_weeks_down, frames))
 
 
 def _frame(sheet: Sheet, anchor: int, ages: list[int]) -> tuple[Frame, list[int], list[int]]:
@@ -239,25 +220,25 @@ def _frame(sheet: Sheet, anchor: int, ages: list[int]) -> tuple[Frame, list[int]
 
     def is_data(cells: list[str]) -> bool:
         others = cells[:age] + cells[age + 1 :]
-        aged = _is_age(cells[age]) and (
-            any(map(is_number, others))
-            or (re.search(r"\d", cells[age]) and not is_period(cells[age]))
-        )
+        dateless = re.search(r"\d", cells[age]) and not is_period(cells[age])
+        aged = _is_age(cells[age]) and (dateless or any(map(is_number, others)))
         return bool(aged or has_figures(cells[age + 1 :])) and not is_decoration(cells)
 
     start = next((row for row in range(anchor + 1, len(head)) if is_data(head[row])), anchor + 1)
-    numeric = [
-        p for p in range(len(head[0])) if any(is_number(c[p]) for c in head[start : start + 20])
-    ]
+    body = list(zip(*head[start : start + 20], strict=True))
+    numeric = [position for position, cells in enumerate(body) if any(map(is_number, cells))]
     over = [p for p in numeric if p > age] or [p for p in numeric if p < age]
     over = over or [p for p in range(len(head[0])) if p != age] or [age]
     rows = heading_rows(head, anchor, start, over)
-    title = [
-        cells for row, cells in enumerate(head[:start]) if row not in rows and cells != head[anchor]
-    ]
+    title = [c for row, c in enumerate(head[:start]) if row not in rows and c != head[anchor]]
     title += [head[row][: over[0]] for row in rows if row < anchor]
-    title = [cells for cells in title if not is_decoration(cells)]
-    frame = frame_of(sheet, with_stub(head, rows, anchor, over), start, lines_of(title))
+    names = with_stub(head, rows, anchor, over)
+    # What heads an empty column, or heads the ages and is no word for them, names the table.
+    empty = [p for p in range(over[0]) if not sheet.columns[p][start:].matches(".").any()]
+    said = [line for p in (*empty, age) for line in names[p].split("\n")]
+    names = ["" if position in empty else name for position, name in enumerate(names)]
+    frame = frame_of(sheet, names, start, lines_of(c for c in title if not is_decoration(c)))
+    frame.caption = lines_of([line] for line in said if sex_in(line) or not mentions(line, "age"))
 
     def fineness(position: int) -> tuple[int, bool]:
         labels = sheet.columns[position][start:].distinct()
@@ -270,44 +251,38 @@ def _frame(sheet: Sheet, anchor: int, ages: list[int]) -> tuple[Frame, list[int]
 
 
 def _blocks(
-    sheet: Sheet, start: int, aged: Mask, age: int, over: list[int], heading: str
-) -> tuple[list[tuple[int, int]], int]:
-    """Where the gap before each table begins and its figures begin, and where all figures end."""
+    sheet: Sheet, start: int, aged: Mask, age: int, over: list[int], heading: str, tops: Cells
+) -> list[list[int]]:
+    """Where the gap before each table begins, and where its figures begin and end."""
     cells = [sheet.columns[position][start:] for position in over]
     labels = sheet.columns[age][start:]
     numeric = np.any([column.matches(NUMBER_LIKE) for column in cells], axis=0)
     written = np.any([column[start:].matches(r"[^-=_ ]") for column in sheet.columns], axis=0)
     aged = aged & (numeric | ~labels.test(is_period))
     data = numeric | (aged & ~np.any([c.matches(r"[^\d .,]{3}.* .* ") for c in cells], axis=0))
-    for row in np.flatnonzero(numeric & (~aged | labels.matches(r"^\(?1\)?$")))[:20_000]:
+    for row in np.flatnonzero(numeric & (~aged | labels.matches(r"^\(?[01]\)?$")))[:20_000]:
         texts = [column.at(row) for column in cells]
-        dated = labels.at(row) in (heading, "") and not has_figures(texts)
-        numbering = is_decoration([labels.at(row), *texts]) and not data[row - 1]
-        data[row] = not (
-            dated
-            or numbering
-            or (_REMARK.match(labels.at(row)) and not labels.at(row).startswith("#"))
-        )
+        label = labels.at(row)
+        dated = texts in tops or (label in (heading, "") and not has_figures(texts))
+        numbering = is_decoration([label, *texts]) and not data[row - 1]
+        data[row] = not (dated or numbering or (_REMARK.match(label) and label[0] != "#"))
     rows = np.flatnonzero(data)
     breaks = np.cumsum(written & ~data)[rows]
-    blocks, end = [(start, start)], start
+    blocks = [[start, start, start]]
     seen: set[int] = set()
     for run in np.split(rows, np.flatnonzero(np.diff(breaks)) + 1):
         own = set(labels.codes[run[(aged & numeric)[run]]].tolist())
         known = labels[run[numeric[run]]].distinct()
         # An age that is merely misspelt must still be refused.
-        if (
-            not own
-            and end > start
-            and not any(re.match(r"\D{0,6}\d{1,3}(\D.{0,20})?$", x) or parse_age(x) for x in known)
-        ):
+        misspelt = any(re.match(r"\D{0,6}\d{1,3}(\D.{0,20})?$", x) or parse_age(x) for x in known)
+        if not (own or misspelt) and blocks[-1][2] > start:
             continue
         if len(own & seen) > 1:
-            blocks.append((end, start + int(run[0])))
+            blocks.append([blocks[-1][2], start + int(run[0]), 0])
             seen = set()
         seen |= own
-        end = start + int(run[-1]) + 1 if len(run) else len(sheet.lines)
-    return blocks, end
+        blocks[-1][2] = start + int(run[-1]) + 1 if len(run) else len(sheet.lines)
+    return blocks
 
 
 def _share_title(frames: list[Frame]) -> None:
@@ -318,7 +293,8 @@ def _share_title(frames: list[Frame]) -> None:
     if not any(frame.title for frame in frames[1:]):
         own, frames[0].title = -len(lines), ""
     for frame in frames:
-        frame.caption, frame.title = frame.title, "\n".join(lines[:-own])
+        frame.caption = f"{frame.title}\n{frame.caption}".strip()
+        frame.title = "\n".join(lines[:-own])
 
 
 def _told_apart(captions: list[str], otherwise: str) -> list[dict[str, str]]:
@@ -352,21 +328,7 @@ def _name(frame: Frame, names: dict[str, str]) -> None:
 
 
 def _is_age(cell: str) -> bool:
-    return _age(cell) is not None or bool(date_ranges(cell))
-
-
-def _has_ages_below(head: Cells, row: int, position: int) -> bool:
-    below = [cells[position] for cells in head[row + 1 : row + 14] if _is_age(cells[position])]
-    return bool(below) and not all(map(is_period, below))
-
-
-def _has_headings(head: list[list[str]], row: int, age: int) -> bool:
-    """Tell the headings from a line above them such as `Age: all`."""
-    if not any(any(cells[age + 1 :] + cells[:age]) for cells in head[max(row - 1, 0) : row + 2]):
-        return False
-    following = [cells for cells in head[row + 1 : row + 12] if any(cells)]
-    data = next((n for n, cells in enumerate(following) if _is_age(cells[age])), 0)
-    return not any(is_age_heading(cell) for cells in following[:data] for cell in cells)
+    return loose_age(cell) is not None or bool(date_ranges(cell))
 
 
 def _totals(sheet: Sheet, given: Iterable[str]) -> Frame | None:
@@ -381,30 +343,26 @@ def _totals(sheet: Sheet, given: Iterable[str]) -> Frame | None:
     return None
 
 
-def _why_not(sheet: Sheet) -> str:
-    widest = max(sheet.head[:20], key=lambda cells: sum(map(bool, cells)))
-    aged = [tuple(cells[:2]) for cells in sheet.head if any(map(is_age_heading, cells[:2]))]
-    if len(aged) > HEAD / 2 and len(set(aged)) < 3:
-        return f"{sheet.name} repeats its row of headings past row {HEAD}. Delete the repeats."
+def _why_not(sheet: Sheet, wanted: str) -> str:
+    """What a sheet lacks. `wanted` is the user's name for the ages."""
     for row, cells in enumerate(sheet.head):
-        if found := [position for position, cell in enumerate(cells) if is_age_heading(cell)]:
-            below = [c[found[0]] for c in sheet.head[row + 1 :] if c[found[0]]]
+        for p in (
+            p for p, x in enumerate(cells) if is_age_heading(x) or compact(x[:200]) == wanted != ""
+        ):
+            below = [lower[p] for lower in sheet.head[row + 1 :] if lower[p]]
+            if below.count(cells[p]) > HEAD / 2:
+                return f"{sheet.name} repeats its headings past row {HEAD}. Delete the repeats."
             if not below:
                 return f"{sheet.name} has headings and no rows under them."
-            return f"{sheet.name}: the age {below[0][:40]!r} is not understood. " + relabel_advice(
-                below[0]
-            )
-    if all(is_number(cell) or _is_age(cell) for cell in widest if cell):
-        return (
-            f"{sheet.name} has no headings. Add a first row such as age,deaths,population; or, "
-            "for a bare list by age, give it as --mx, --qx or --dx."
-        )
-    if "death_registration" in widest:
-        return (
-            f"{sheet.name} states the completeness of death registration, which is not read from "
-            "files. Choose each area with --where, and give its --death-registration."
-        )
+            if not any(map(_is_age, below)):
+                return f"{sheet.name}: {relabel_advice(below[0])}"
+            return f"{sheet.name} has ages, and no headed column of figures directly beside them."
+    widest = list(filter(None, max(sheet.head[:20], key=lambda cells: sum(map(bool, cells)))))
+    if not any(re.search(r"\d", cell) for cells in sheet.head for cell in cells):
+        return f"{sheet.name} has no figures in its first {HEAD} rows."
+    if all(is_number(cell) or loose_age(cell) for cell in widest):
+        return f"{sheet.name} has no headings. Add them, or give a bare list as --mx, --qx or --dx."
     return (
-        f"{sheet.name} has no age column. Its headings seem to be {listed(filter(None, widest))}. "
+        f"{sheet.name} has no age column. Its headings seem to be {listed(map(shown, widest))}. "
         "Name the ages with --column age=NAME, or give totals alone with --population."
     )

@@ -142,11 +142,12 @@ def _has_figures(sheet: Sheet) -> bool:
 
 def _relabelled(sheet: Sheet, options: ReadOptions) -> Sheet:
     """Apply `--relabel` to words wherever they stand. A number could be a count, and is left."""
-    names = {old: new for old, new in options.relabel.items() if new and not is_number(old)}
+    olds = {shown(old): old for old, new in options.relabel.items() if new and not is_number(old)}
+    names = {label: options.relabel[old] for label, old in olds.items()}
     columns = list(sheet.columns)
     for position, column in enumerate(columns if names else []):
         if present := names.keys() & {shown(text) for text in column.texts}:
-            options.used_labels |= present
+            options.used_labels |= {olds[label] for label in present}
             columns[position] = column.map(lambda text: names.get(shown(text), text))
     return replace(sheet, columns=columns) if names else sheet
 

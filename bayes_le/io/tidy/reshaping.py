@@ -97,9 +97,11 @@ def _relabel(frame: Frame, options: ReadOptions) -> None:
         wanted, colon, label = old.partition(":")
         names = [name for name in frame.columns if colon and column_id(name) == column_id(wanted)]
         for name, text in [*((name, label) for name in names), (frame.age, old)]:
-            if name and (rows := frame.columns[name].test(text.__eq__)).any():
+            texts = frame.columns[name].distinct() if name else []
+            if name and (same := {x: new for x in texts if x.split() == text.split()}):
                 options.used_labels.add(old)
-                frame.columns[name] = frame.columns[name].renamed({text: new})
+                rows = frame.columns[name].test(same.__contains__)
+                frame.columns[name] = frame.columns[name].renamed(same)
                 if not new:
                     frame.keep(~rows)
 

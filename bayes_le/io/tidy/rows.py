@@ -28,16 +28,12 @@ def trim(frame: Frame, figures: Collection[str]) -> None:
         return
     ages = as_typed(frame.columns[frame.age].compact())
     check_limit(frame.name, "age groups", len(ages.values) // 4)
+    ages = ages.map(shown)
     if restored := restore_dates(ages.texts):
         ages = ages.renamed(restored)
         changes = listed(f"{date} as {group}" for date, group in restored.items())
-        frame.notes.append(
-            Note(
-                "ages_from_dates",
-                "Ages that a spreadsheet had turned into dates were read: {changes}.",
-                changes=changes,
-            )
-        )
+        said = "Ages that a spreadsheet had turned into dates were read: {changes}."
+        frame.notes.append(Note("ages_from_dates", said, changes=changes))
     frame.columns[frame.age] = ages = _without_sexes(frame, ages, numeric)
     aged = ages.test(lambda text: parse_age(text) or re.match(r"\d", text))
     if not (aged & numeric).any():
@@ -48,16 +44,12 @@ def trim(frame: Frame, figures: Collection[str]) -> None:
             f"{shown(name)} is {found!r}; it must be a plain number."
         )
     data = aged | numeric
-    strange = data & ~aged
-    if strange.any():
-        # Repeated headings, a median age, and whatever follows the table's total.
-        data &= ~(
-            strange & ages.test(lambda x: is_age_heading(x) or mentions(x, "statistic", "flag"))
-        )
-        last = len(aged) - 1 - int(aged[::-1].argmax())
-        if (age := parse_age(ages.at(last))) and age.kind is Kind.TOTAL:
-            data[last + 1 :] = False
-    data &= numeric | ~ages.test(lambda text: (a := parse_age(text)) and a.kind is Kind.TOTAL)
+    totals = ages.test(lambda text: (age := parse_age(text)) and age.kind is Kind.TOTAL)
+    # Repeated headings, a median age, and whatever follows the table's total are no data.
+    data &= aged | ~ages.test(lambda x: is_age_heading(x) or mentions(x, "statistic", "flag"))
+    if totals[last := np.flatnonzero(aged)[-1]]:
+        data[last + 1 :] = False
+    data &= numeric | ~totals
     data &= ~_within_infancy(frame, ages)
     if not data.all():
         frame.keep(data)
@@ -71,11 +63,11 @@ def _without_sexes(frame: Frame, ages: Column, numeric: Mask) -> Column:
     rows = sexes.matches(".") & numeric
     if len(sexes[rows].distinct()) < 2 or "sex" in map(column_id, frame.columns):
         return ages
-    above = ages[: rows.argmax()].test(lambda text: (age := parse_age(text)) and age.lower >= 0)
-    if ages[rows.argmax() :].test(lambda text: (a := parse_age(text)) and a.lower >= 0).sum() < 6:
+    aged = ages.test(lambda text: (age := parse_age(text)) and age.lower >= 0)
+    if aged[rows.argmax() :].sum() < 6:
         return ages
     frame.add("sex", sexes.filled_down().renamed({"": "total"}))
-    numeric[: rows.argmax()] &= above.any()
+    numeric[: rows.argmax()] &= aged[: rows.argmax()].any()
     return ages.map(lambda text: "Total" if sex_named(text) in ("female", "male") else text)
 
 
@@ -86,9 +78,8 @@ def _within_infancy(frame: Frame, ages: Column) -> Mask:
     rows = ages.test(lambda text: (age := parse_age(text)) and age.unit not in (None, "years"))
     if len(years) < 5 or not rows.any() or not any(span(age) == (0, 1) for age in years):
         return np.zeros(len(ages), bool)
-    frame.notes.append(
-        Note("infancy_rows", "Rows in days or months were left out, since age 0 includes them.")
-    )
+    said = "Rows in days or months were left out, since age 0 includes them."
+    frame.notes.append(Note("infancy_rows", said))
     return rows
 
 
