@@ -184,12 +184,11 @@ class OmittedAges:
         """With lower bounds alone, a missing row looks like a wider group."""
         if groups not in self._compared:
             absent = [f"{age:g}" for age in sorted(self.usual.keys() - set(groups.lower))]
-            note = Note(
-                "wider_group",
+            said = (
                 "There is no row for age {ages}, which most populations in the file have; the "
-                "group before was taken to include it.",
-                ages=listed(absent),
+                "group before was taken to include it."
             )
+            note = Note("wider_group", said, ages=listed(absent))
             self._compared[groups] = [note] if absent and groups.end is None else []
         return [] if groups.notes else self._compared[groups]
 
@@ -198,8 +197,7 @@ def _usual_ages(labels: Column) -> dict[float, bool]:
     """The lower bounds that most of a file's populations have, and whether each is open."""
     rows: Counter[float] = Counter()
     opening: Counter[float] = Counter()
-    counts = np.bincount(labels.codes, minlength=len(labels.values)).tolist()
-    for age, count in zip(map(parse_age, labels.texts), counts, strict=True):
+    for age, count in zip(map(parse_age, labels.texts), np.bincount(labels.codes), strict=False):
         if age and count and not math.isnan(age.lower):
             rows[age.lower] += count
             opening[age.lower] += count * (age.kind in _OPEN)

@@ -25,7 +25,7 @@ class Sign(IntEnum):
     NONE = 0
     COUNTING = 1  # 0, 1, 2, … through a human life, with figures that follow them
     STEPS = 2  # 0, 1, 5, 10, … through a human life
-    NAMED = 3  # regular numbers, under a word for age or ending in a group such as `85+`
+    NAMED = 3  # regular numbers, under a word for age or among groups such as `85+`
     GROUPS = 4  # most are such as `1-4` or `3 years`
 
 
@@ -43,9 +43,12 @@ def sign_of_ages(labels: Iterable[str], named: bool, figures: Iterable[Sequence[
     steps = set(np.diff(sorted(lower)))
     if len(lower) < 3:
         return Sign.NONE
-    if 2 * sum(bool(age.unit) or age.kind is not Kind.NUMBER for age in ages) > len(ages):
+    # Groups of ages meet one another, as confidence intervals do not.
+    ends = {*lower, math.inf}
+    groups = [a for a in ages if a.unit or (a.upper > 0 and ends & {a.upper, span(a)[1]})]
+    if 2 * len(groups) > len(ages):
         return Sign.GROUPS
-    if len(steps) <= 4 and (named or max(ages, key=span).kind is not Kind.NUMBER):
+    if len(steps) <= 4 and (named or max(ages, key=span).upper == math.inf or len(groups) > 2):
         return Sign.NAMED
     ordered = lower in (sorted(lower), sorted(lower, reverse=True))
     if not (ordered and len(lower) > 12 and len(steps) <= 3 and 60 <= max(lower) <= OLDEST_HUMAN):

@@ -7,16 +7,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from bayes_le.data.age_labels import Kind, parse_age, span
+from bayes_le.data.age_labels import parse_age, span
 from bayes_le.data.remarks import Note, unused
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, compact, meanings, mentions, plain
 from bayes_le.io.dates import month_named
 from bayes_le.io.grid.cells import Column, Mask, Sheet, group_numbers
-from bayes_le.io.headings import is_age_heading, parse_heading, split_age
+from bayes_le.io.headings import CHECKS, MEASURES, is_age_heading, parse_heading, split_age
 from bayes_le.io.limits import check_limit
 from bayes_le.io.tidy.age_labels import sign_of_ages
-from bayes_le.io.tidy.frame import Frame, frame_of, lines_of
+from bayes_le.io.tidy.frame import Frame, frame_of, holds_figures, lines_of
 from bayes_le.io.tidy.heading_rows import (
     has_figures,
     heading_rows,
@@ -28,50 +28,45 @@ from bayes_le.io.tidy.heading_rows import (
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
 
 _OLDEST = 1000
+_Groups = dict[str, dict[str, int]]  # under each heading, the position of each age
 
 
 def ages_across(sheet: Sheet, guess: bool = False) -> Frame | None:
     """The table under a row such as `1-4`, `5-9`. To `guess`, bare ages and `Males 0-4` will do."""
     for split in (False, True) if guess else (False,):
         for row, cells in enumerate(sheet.head[: 15 if split else -1]):
-            if sum(map(bool, cells)) < 5:
-                continue
-            pairs = [split_age(cell) if split else (cell, "") for cell in cells]
-            rests = Counter(rest for _, rest in pairs)
-            # A number that ends one heading alone, as in `Admin1`, is no age.
-            aged = {
-                p: label
-                for p, (label, rest) in enumerate(pairs)
-                if (age := parse_age(label)) and age.lower < _OLDEST
-                if not is_number(label) or (guess and rests[rest] > 1)
-            }
-            if _are_ages(sheet, row, aged, split) and (frame := _frame(sheet, row, aged, split)):
+            aged = _ages_in(sheet.head, row, guess, split) if sum(map(bool, cells)) > 4 else {}
+            if aged and (frame := _frame(sheet, row, aged, split)):
                 if guess and sum(map(is_number, aged.values())) > len(aged) / 2:
                     said = "The headings {names} were taken to give the ages."
-                    frame.notes.append(
-                        Note("ages_across", said, names=listed(map(cells.__getitem__, aged), 4))
-                    )
+                    names = listed((cells[position] for position in aged), 4)
+                    frame.notes.append(Note("ages_across", said, names=names))
                 return frame
     return None
 
 
-def _are_ages(sheet: Sheet, row: int, aged: dict[int, str], split: bool) -> bool:
-    """Whether groups meet or numbers rise as ages do, and counts that look like ages do not."""
-    labels = list(dict.fromkeys(aged.values()))
-    ages = [age for age in map(parse_age, labels) if age]
-    if len(ages) < 5:
-        return False
-    if sum(map(is_number, labels)) <= len(labels) / 2:
-        pairs = pairwise(sorted(ages, key=span))
-        return sum(b.lower in (span(a)[1], a.upper) for a, b in pairs) >= 4
-    lower = list(dict.fromkeys(age.lower for age in ages))
-    below = [[cells[p] for p in aged] for cells in sheet.head[row + 1 : row + 12]]
+def _ages_in(head: list[list[str]], row: int, guess: bool, split: bool) -> dict[int, str]:
+    """A row's labels by position, if groups meet or numbers rise as ages do, and counts do not."""
+    pairs = [split_age(cell) if split else (cell, "") for cell in head[row]]
+    rests, tops = Counter(rest for _, rest in pairs), set(head[max(row - 1, 0)][1:]) - {""}
+    spanned = len(tops) == 1 and is_age_heading(*tops) and not is_number(head[row][0])
+    # Bare numbers are a guess, unless `Age` alone stands over them. A lone `Admin1` is no age.
+    bare = {rest for rest, count in rests.items() if count > 1 and (guess or spanned)}
+    aged = {p: x for p, (x, rest) in enumerate(pairs) if rest in bare or not is_number(x)}
+    ages = {x: age for x in aged.values() if (age := parse_age(x)) and age.lower < _OLDEST}
+    aged = {position: label for position, label in aged.items() if label in ages}
+    if sum(map(is_number, ages)) <= len(ages) / 2:
+        neighbours = pairwise(sorted(ages.values(), key=span))
+        return aged if sum(b.lower in (span(a)[1], a.upper) for a, b in neighbours) >= 4 else {}
+    lower = list(dict.fromkeys(age.lower for age in ages.values()))
+    below = [[cells[p] for p in aged] for cells in head[row + 1 : row + 12]]
     # `Pop1`, `Pop2` number the groups; and so does a row with a number over the rows' names.
-    numbering = lower[:2] == [1, 2] if split else is_decoration(sheet.head[row])
-    if numbering and (split or lower[0] or not any(is_number(cells[0]) for cells in below)):
-        return False
-    named = mentions(lines_of(sheet.head[max(row - 3, 0) : row + 1]), "age")
-    return lower == sorted(lower) and bool(sign_of_ages(labels, named, below))
+    numbering = lower[:2] == [1, 2] if split else is_decoration(head[row]) and not spanned
+    if numbering and (lower[0] or not any(is_number(cells[0]) for cells in below)):
+        return {}
+    named = mentions(lines_of(head[max(row - 3, 0) : row + 1]), "age")
+    rising = len(lower) > 4 and lower == sorted(lower)
+    return aged if rising and sign_of_ages(ages, named, below) else {}
 
 
 def _frame(sheet: Sheet, anchor: int, aged: dict[int, str], split: bool) -> Frame | None:
@@ -102,13 +97,12 @@ def _frame(sheet: Sheet, anchor: int, aged: dict[int, str], split: bool) -> Fram
     spanning = [line for p in aged for line in labelled[p][1]]
     spanning = [x for x, n in Counter(spanning).items() if n >= len(aged) and mentions(x, "age")]
     of_ages = [line for line in spanning if _says_nothing(line)]
-    groups: dict[str, dict[str, int]] = defaultdict(dict)
+    groups: _Groups = defaultdict(dict)
     closed = any((age := parse_age(x)) and age.upper == math.inf for x, _ in labelled.values())
     for position, (label, lines) in labelled.items():
         if parse_age(label) or not closed or position < max(aged):
-            heading = "\n".join(
-                x for x in lines if x and x not in of_ages and not is_age_heading(x)
-            )
+            lines = [x for x in lines if x and x not in of_ages and not is_age_heading(x)]
+            heading = "\n".join(lines)
             while label in groups[heading]:
                 heading += " "
             groups[heading][label], names[position] = position, ""
@@ -116,6 +110,10 @@ def _frame(sheet: Sheet, anchor: int, aged: dict[int, str], split: bool) -> Fram
     title = [[line] for line in spanning if line not in of_ages]
     title += [*head[: rows[0]], *(head[row][:first] for row in rows if row < anchor)]
     frame = frame_of(sheet.between(kept), [names[p] for p in kept], start, lines_of(title))
+    # A population or a crude rate beside the ages is for them all, and must not be given to each.
+    measures = [name for name in frame.columns if parse_heading(name).role in (*MEASURES, *CHECKS)]
+    overall = {x: frame.columns.pop(x) for x in measures if holds_figures(frame.columns[x])}
+    frame.notes += unused("These columns are not by age, and were not used: {names}.", overall)
     of_ages += filter(is_age_heading, frame.columns)
     frame.columns = {"measure" if is_age_heading(k) else k: v for k, v in frame.columns.items()}
     _bring_down(frame, [*of_ages, "age"][0], groups, [c[start:] for c in sheet.columns])
@@ -137,28 +135,22 @@ def _label(lines: list[str], level: int, split: bool) -> tuple[str, list[str]]:
     return label, [*lines[:level], rest, *lines[level + 1 :]]
 
 
-def _bring_down(
-    frame: Frame, age: str, groups: dict[str, dict[str, int]], body: list[Column]
-) -> None:
+def _bring_down(frame: Frame, age: str, groups: _Groups, body: list[Column]) -> None:
     """Give the frame a row for each age, and a column for each other heading over the `body`."""
     full = {heading: columns for heading, columns in groups.items() if len(columns) > 2}
+    lone = [(h, x, p) for h, own in groups.items() if h not in full for x, p in own.items()]
     if len(full) == 1:
-        full = {
-            heading: {k: p for g in groups.values() for k, p in g.items()} | own
-            for heading, own in full.items()
-        }
+        ((heading, own),) = full.items()
+        full[heading] = {label: position for _, label, position in lone} | own
     else:
-        lone = [(heading, x) for heading in groups if heading not in full for x in groups[heading]]
-        lone = [pair for pair in lone if not (a := parse_age(pair[1])) or a.kind is not Kind.TOTAL]
-        said = "These columns fit no others, and were not used: {names}."
-        frame.notes += unused(said, map(" ".join, lone))
+        names = [f"{h} {x}" for h, x, _ in lone if compact(x) not in meanings("total")]
+        frame.notes += unused("These columns fit no others, and were not used: {names}.", names)
     labels = list(dict.fromkeys(label for columns in full.values() for label in columns))
     filled = np.any([body[p].matches(NUMBER_LIKE) for g in groups.values() for p in g.values()], 0)
     rows = np.flatnonzero(filled)
     check_limit(frame.name, "values", len(rows) * len(labels) * len(full))
-    frame.footer = "\n".join(
-        x for c in frame.columns.values() for x in c[rows.max(initial=-1) + 1 :].distinct()
-    )
+    end = rows.max(initial=-1) + 1
+    frame.footer = "\n".join(text for c in frame.columns.values() for text in c[end:].distinct())
     _name_rows(frame, filled)
     blank = Column.constant("", len(filled))
     frame.keep(np.repeat(rows, len(labels)))
@@ -207,18 +199,12 @@ def bring_weeks_down(frame: Frame) -> Frame:
     if not part or len(numbers) < 4 or set(np.diff(list(numbers.values()))) != {1}:
         return frame
     totals = [x for x in frame.columns if compact(x.rpartition("\n")[2]) in meanings("total")]
-    others = frame.columns.keys() - {*numbers, *totals, frame.age}
-    if len(totals) < 2 and not any(_changes(frame, name) for name in others):
+    others = [c for x, c in frame.columns.items() if x not in (*numbers, *totals, frame.age)]
+    # A name or a code has no more values than there are populations; other figures have.
+    most = 2 * len(frame.lines) / len(frame.columns[str(frame.age)].distinct())
+    if len(totals) < 2 and all(len(c[c.matches(NUMBER_LIKE)].distinct()) <= most for c in others):
         rest = " ".join(word for word in form.split() if not mentions(word, part))
         frame.unpivot([*numbers, *totals], part, [*map(str, numbers.values()), "Total"])
         frame.add("value" if _says_nothing(rest) else rest, frame.columns.pop("value"))
         frame.separator = ""
     return frame
-
-
-def _changes(frame: Frame, name: str) -> bool:
-    """Whether a column has numbers that change with age, as a name or a code does not."""
-    column, ages = frame.columns[name], frame.columns[str(frame.age)]
-    return len(column[column.matches(NUMBER_LIKE)].distinct()) > 2 * len(ages) / len(
-        ages.distinct()
-    )

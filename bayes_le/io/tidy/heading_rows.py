@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import dropwhile, pairwise
 
+from bayes_le.data.age_labels import Kind, parse_age
 from bayes_le.io.dates import is_period
 from bayes_le.io.headings import MEASURES, parse_heading, scale_in, shown
 
@@ -26,6 +27,8 @@ def has_figures(cells: Sequence[str]) -> bool:
 def is_decoration(cells: Sequence[str]) -> bool:
     """A ruled line, or a row that numbers the columns from 0 or 1, after any that it letters."""
     filled = [cell for cell in cells if cell]
+    if filled and (last := parse_age(filled[-1])) and last.kind is Kind.TOTAL:
+        filled.pop()
     filled = list(dropwhile(lambda cell: len(cell) == 1 and cell.isalpha(), filled))
     marks = [cell.strip("()[]-") for cell in filled]
     counted = marks == [str(n + (marks[0] != "0")) for n in range(len(marks))]
@@ -39,9 +42,8 @@ def heading_rows(head: Cells, anchor: int, start: int, over: Sequence[int]) -> l
     for row in range(anchor + 1, min(start, anchor + _MOST_ROWS)):
         filled = sum(bool(head[row][position]) for position in over)
         # Numbers under one word, such as `Week`, are the columns' own headings.
-        spanned = sum(bool(head[rows[-1]][p]) for p in over) == 1 < filled and has_figures(
-            head[row]
-        )
+        spanning = [p for p in over if head[row][p] and head[rows[-1]][p]]
+        spanned = len(spanning) == 1 < filled and has_figures(head[row])
         if filled and head[row] != head[anchor] and (spanned or not is_decoration(head[row])):
             # One word under headings that are already whole is a caption, such as `Males`,
             # unless it is the unit of a column that has its own role.

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_le.data.age_groups import relabel_advice
-from bayes_le.data.age_labels import Kind, parse_age
+from bayes_le.data.age_labels import parse_age
 from bayes_le.data.remarks import Note
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import PARTS_OF_A_YEAR, column_id, compact, mentions
@@ -51,11 +51,10 @@ def find_frames(sheet: Sheet, given: dict[str, str]) -> list[Frame]:
     if not any(map(any, head)):
         raise NoTable(f"{sheet.name} is empty.")
     wanted = compact(given.get("age", ""))
-    if wanted and (found := _headed_ages(head, lambda cell: compact(cell[:200]) == wanted)):
-        return _side_by_side(sheet, *found)
-    if frame := ages_across(sheet):
+    found = _headed_ages(head, lambda cell: compact(cell[:200]) == wanted) if wanted else None
+    if not found and (frame := ages_across(sheet)):
         return [frame]
-    if found := _headed_ages(head, is_age_heading):
+    if found := found or _headed_ages(head, is_age_heading):
         return _side_by_side(sheet, *found)
     if found := _unheaded_ages(sheet):
         frames = _side_by_side(sheet, *found)
@@ -77,19 +76,14 @@ def find_frames(sheet: Sheet, given: dict[str, str]) -> list[Frame]:
 def _with_ages_apart(sheet: Sheet) -> Sheet | None:
     """The sheet with a column such as `Females aged 5-9` made into two, if it has one."""
     for position, column in enumerate(sheet.columns[:16]):
-        worded = [
-            x for x in column[:HEAD].distinct() if re.search(r"[^\W\d]", x) and not loose_age(x)
-        ]
-        worded = [text for text in worded if re.search(r"\d", text)][:12]
-        ages = {age for text in worded if (age := parse_age(split_age(text)[0]))}
-        rests = {split_age(text)[1] for text in worded}
-        if len(ages) > 3 >= len(rests) and any(a.unit or a.kind is not Kind.NUMBER for a in ages):
+        worded = [x for x in column[:HEAD].distinct() if re.search(r"\d", x) and not loose_age(x)]
+        pairs = [split_age(text) for text in worded[:12] if re.search(r"[^\W\d]", text)]
+        ages, rests = {age for age, _ in pairs}, {rest for _, rest in pairs}
+        if len(ages) > 3 >= len(rests) and sign_of_ages(ages, False, []) >= Sign.NAMED:
             check_limit(sheet.name, "age groups", len(column.values) // 4)
             pairs = [(x, "") if is_age_heading(x) else split_age(x) for x in column.texts]
-            columns = list(sheet.columns)
-            columns[position : position + 1] = [
-                column.recode([pair[n] for pair in pairs]) for n in (1, 0)
-            ]
+            halves = [column.recode([pair[n] for pair in pairs]) for n in (1, 0)]
+            columns = [*sheet.columns[:position], *halves, *sheet.columns[position + 1 :]]
             return replace(sheet, columns=columns, separator="")
     return None
 
@@ -97,8 +91,7 @@ def _with_ages_apart(sheet: Sheet) -> Sheet | None:
 def _headed_ages(head: Cells, is_heading: Callable[[str], bool]) -> tuple[int, list[int]] | None:
     """The row that names the ages, and the columns in which it does."""
     for row, cells in enumerate(head):
-        found = [p for p, x in enumerate(cells) if is_heading(x) and _heads_ages(head, row, p)]
-        if found:
+        if found := [p for p, x in enumerate(cells) if is_heading(x) and _heads_ages(head, row, p)]:
             return row, found
     return None
 
@@ -116,12 +109,11 @@ def _unheaded_ages(sheet: Sheet) -> tuple[int, list[int]] | None:
     """The column whose labels give the strongest sign of being ages, and its row of headings."""
     head, best, found = sheet.head, Sign.NONE, None
     numbers = np.array([column[:_SAMPLE].matches(NUMBER_LIKE) for column in sheet.columns[:40]])
+    rows = [row for row, cells in enumerate(head) if not is_decoration(cells)]
     for position, column in enumerate(sheet.columns[:12]):
         beside = [cells[:position] + cells[position + 1 :] for cells in head]
-        rows = [r for r, cells in enumerate(head) if not is_decoration(cells)]
-        first = next(
-            (r for r in rows if loose_age(head[r][position]) and has_figures(beside[r])), 0
-        )
+        aged = (row for row in rows if loose_age(head[row][position]))
+        first = next((row for row in aged if has_figures(beside[row])), 0)
         above = [row for row in rows if row < first and any(beside[row])]
         named = [row for row in above[-10:] if mentions(head[row][position], "age")]
         headed = [row for row in above if any(beside[row][min(position, len(beside[row]) - 1) :])]
@@ -136,9 +128,8 @@ def _unheaded_ages(sheet: Sheet) -> tuple[int, list[int]] | None:
         figures = (other.values.take(other.codes).to_pylist() for other in others)
         sign = sign_of_ages(column[data].distinct(), bool(named), figures)
         # Bare numbers may be an index, which has no heading, or what their heading calls them.
-        other = mentions(
-            heading, "code", "derived", "statistic", *([] if named else PARTS_OF_A_YEAR)
-        )
+        other = mentions(heading, "code", "derived", "statistic")
+        other |= mentions(heading, *PARTS_OF_A_YEAR) and not named
         if sign > best and (sign is Sign.GROUPS or not other) and (heading or sign > Sign.COUNTING):
             same = [p for p, cell in enumerate(head[anchor]) if cell == heading]
             best, found = sign, (anchor, same if named else [position])
@@ -162,17 +153,14 @@ def _side_by_side(sheet: Sheet, row: int, ages: list[int]) -> list[Frame]:
     measures = [{parse_heading(name).role for name in b[0].columns} & {*MEASURES} for b in blocks]
     if any(measures):  # whatever else has an age column is somebody's workings
         blocks = [block for block, found in zip(blocks, measures, strict=True) if found]
-    if len(blocks) > 1:
-        firsts = [block[0] for block in blocks]
-        _share_title(firsts)
-        names = _told_apart([frame.caption for frame in firsts], "table")
-        alike = len({frozenset(found) for found in measures if found}) < 2
-        uncaptioned = len({frame.caption for frame in firsts}) == 1
-        for number, (block, own) in enumerate(zip(blocks, names, strict=True), 1):
-            if not alike:  # deaths beside population are to be joined, and not to be told apart
-                own.pop("table", None)
-            for frame in block:
-                _name(frame, {"table": str(number)} if alike and uncaptioned else own)
+    names = _told_apart([block[0] for block in blocks], "table")
+    alike = len({frozenset(found) for found in measures if found}) < 2
+    uncaptioned = len({block[0].caption for block in blocks}) == 1 < len(blocks)
+    for number, (block, own) in enumerate(zip(blocks, names, strict=True), 1):
+        if not alike:  # deaths beside population are to be joined, and not to be told apart
+            own.pop("table", None)
+        for frame in block:
+            _name(frame, {"table": str(number)} if alike and uncaptioned else own)
     return [frame for block in blocks for frame in block] or _one_under_another(sheet, row, ages)
 
 
@@ -181,9 +169,8 @@ def _one_under_another(sheet: Sheet, anchor: int, ages: list[int]) -> list[Frame
     frame, rows, over = _frame(sheet, anchor, ages)
     start, age = len(sheet.lines) - len(frame.lines), sheet.columns[ages[0]]
     aged = age[start:].test(lambda text: (a := loose_age(text)) and not math.isnan(a.lower))
-    if (
-        aged & age[start:].matches(r"^\d") & sheet.columns[over[-1]][start:].matches(NUMBER_LIKE)
-    ).all():
+    figures = sheet.columns[over[-1]][start:].matches(NUMBER_LIKE)
+    if (aged & figures & age[start:].matches(r"^\d")).all():
         return [bring_weeks_down(frame)]
     heading, tops = sheet.head[anchor][ages[0]], [[sheet.head[r][p] for p in over] for r in rows]
     blocks = _blocks(sheet, start, aged, ages[0], over, heading, tops)
@@ -204,12 +191,8 @@ def _one_under_another(sheet: Sheet, anchor: int, ages: list[int]) -> list[Frame
         frames.append(_frame(sheet.rows(np.r_[again, first:stop]), rows.index(anchor), ages)[0])
         lines = [c for r, c in between.items() if r not in again and c != sheet.head[anchor]]
         frames[-1].title = lines_of([*lines[-20:], [frames[-1].title] * bool(twins)])
-    if len(frames) > 1:
-        _share_title(frames)
-        names = _told_apart([frame.caption for frame in frames], "section")
-        for frame, own_names in zip(frames, names, strict=True):
-            _name(frame, own_names)
-    for frame in frames:
+    for frame, names in zip(frames, _told_apart(frames, "section"), strict=True):
+        _name(frame, names)
         frame.footer = lines_of(sheet.rows(slice(blocks[-1][2], blocks[-1][2] + 100)).head)
     return list(map(bring_weeks_down, frames))
 
@@ -225,7 +208,7 @@ def _frame(sheet: Sheet, anchor: int, ages: list[int]) -> tuple[Frame, list[int]
         return bool(aged or has_figures(cells[age + 1 :])) and not is_decoration(cells)
 
     start = next((row for row in range(anchor + 1, len(head)) if is_data(head[row])), anchor + 1)
-    body = list(zip(*head[start : start + 20], strict=True))
+    body = zip(*head[start : start + 20], strict=True)
     numeric = [position for position, cells in enumerate(body) if any(map(is_number, cells))]
     over = [p for p in numeric if p > age] or [p for p in numeric if p < age]
     over = over or [p for p in range(len(head[0])) if p != age] or [age]
@@ -234,7 +217,8 @@ def _frame(sheet: Sheet, anchor: int, ages: list[int]) -> tuple[Frame, list[int]
     title += [head[row][: over[0]] for row in rows if row < anchor]
     names = with_stub(head, rows, anchor, over)
     # What heads an empty column, or heads the ages and is no word for them, names the table.
-    empty = [p for p in range(over[0]) if not sheet.columns[p][start:].matches(".").any()]
+    roleless = [p for p in range(over[0]) if not parse_heading(names[p]).role]
+    empty = [p for p in roleless if not sheet.columns[p][start:].matches(".").any()]
     said = [line for p in (*empty, age) for line in names[p].split("\n")]
     names = ["" if position in empty else name for position, name in enumerate(names)]
     frame = frame_of(sheet, names, start, lines_of(c for c in title if not is_decoration(c)))
@@ -285,8 +269,8 @@ def _blocks(
     return blocks
 
 
-def _share_title(frames: list[Frame]) -> None:
-    """The first table's title is the sheet's, and then its own caption. The rest have captions."""
+def _captions(frames: list[Frame]) -> list[str]:
+    """Share out the titles. The first table's is the sheet's, and then its own caption."""
     lines = frames[0].title.split("\n")
     own = max(1, min(len(frame.title.split("\n")) for frame in frames[1:]))
     frames[0].title = "\n".join(lines[-own:])
@@ -295,10 +279,14 @@ def _share_title(frames: list[Frame]) -> None:
     for frame in frames:
         frame.caption = f"{frame.title}\n{frame.caption}".strip()
         frame.title = "\n".join(lines[:-own])
+    return [frame.caption for frame in frames]
 
 
-def _told_apart(captions: list[str], otherwise: str) -> list[dict[str, str]]:
+def _told_apart(frames: list[Frame], otherwise: str) -> list[dict[str, str]]:
     """The naming columns that captions make: a sex, a year, and whatever else differs."""
+    if len(frames) < 2:
+        return [{} for _ in frames]
+    captions = _captions(frames)
     common = set.intersection(*(set(caption.split("\n")) for caption in captions))
     texts = [" ".join(x for x in caption.split("\n") if x not in common) for caption in captions]
     said = [parse_heading(text) for text in texts]
@@ -345,23 +333,26 @@ def _totals(sheet: Sheet, given: Iterable[str]) -> Frame | None:
 
 def _why_not(sheet: Sheet, wanted: str) -> str:
     """What a sheet lacks. `wanted` is the user's name for the ages."""
+    if sum(any(map(is_age_heading, cells[:2])) for cells in sheet.head) > HEAD / 2:
+        return f"{sheet.name} repeats its row of headings past row {HEAD}. Delete the repeats."
     for row, cells in enumerate(sheet.head):
-        for p in (
-            p for p, x in enumerate(cells) if is_age_heading(x) or compact(x[:200]) == wanted != ""
-        ):
-            below = [lower[p] for lower in sheet.head[row + 1 :] if lower[p]]
-            if below.count(cells[p]) > HEAD / 2:
-                return f"{sheet.name} repeats its headings past row {HEAD}. Delete the repeats."
-            if not below:
+        named = [x for x in cells if is_age_heading(x) or compact(x[:200]) == wanted != ""]
+        if named and not has_figures(cells):
+            column = [lower[cells.index(named[0])] for lower in sheet.head[row + 1 :]]
+            if not (below := list(filter(None, column))):
                 return f"{sheet.name} has headings and no rows under them."
-            if not any(map(_is_age, below)):
+            if not _is_age(below[0]):
                 return f"{sheet.name}: {relabel_advice(below[0])}"
-            return f"{sheet.name} has ages, and no headed column of figures directly beside them."
-    widest = list(filter(None, max(sheet.head[:20], key=lambda cells: sum(map(bool, cells)))))
+    rows = [list(filter(None, cells)) for cells in sheet.head[:20]]
+    # The headings may be one short, over a column of row numbers.
+    rows = [cells for cells in rows if len(cells) >= max(map(len, rows)) - 1]
+    widest = max(rows, key=lambda cells: sum(not is_number(cell) for cell in cells))
     if not any(re.search(r"\d", cell) for cells in sheet.head for cell in cells):
         return f"{sheet.name} has no figures in its first {HEAD} rows."
+    if len(sheet.columns) == 1:
+        return f"{sheet.name} has one column. Give a bare list by age as --mx, --qx or --dx."
     if all(is_number(cell) or loose_age(cell) for cell in widest):
-        return f"{sheet.name} has no headings. Add them, or give a bare list as --mx, --qx or --dx."
+        return f"{sheet.name} has no headings. Add a first row that names the columns."
     return (
         f"{sheet.name} has no age column. Its headings seem to be {listed(map(shown, widest))}. "
         "Name the ages with --column age=NAME, or give totals alone with --population."
