@@ -240,3 +240,18 @@ def test_a_refusal_names_what_is_lacking_and_shows_a_table_that_is_read(rows, ca
         parse(rows)
     assert str(refusal.value).endswith(TIDY_EXAMPLE)
     assert parse(TIDY_EXAMPLE.partition("\n")[2]).deaths.sum() == 1905
+
+
+def test_weeks_across_are_no_ages_beside_a_column_of_ages():
+    top = ["Age", "Population", "Total deaths", *(f"Deaths week {n}" for n in range(1, 53))]
+    assert_clean(parse([top, *([age, 52 * p, 52 * d, *[d] * 52] for age, d, p in ROWS)]), 52)
+    top = ["Age", *(f"Week {n}" for n in range(1, 7))]
+    one = parse([["Deaths"], top, *([age, *[d] * 6] for age, d, _ in ROWS)])
+    assert list(one.deaths) == list(6 * CLEAN.deaths)
+    assert [conflict.kind for conflict in one.conflicts] == ["part_of_a_year"]
+
+
+@pytest.mark.parametrize(("heading", "doubted"), [("Age group code", True), ("Age", False)])
+def test_numbered_age_groups_are_doubted(heading, doubted):
+    rows = [[heading, *HEADINGS[1:]], *([n, *row[1:]] for n, row in enumerate(ROWS, 1))]
+    assert ("age_codes" in kinds(parse(rows))) is doubted

@@ -19,6 +19,9 @@ from bayes_le.io.limits import check_limit
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.tidy.table import Table
 
+_Subtotals = tuple[tuple[int, slice], ...]
+_Tiling = tuple[list[int], _Subtotals]
+
 
 class AgeRows(NamedTuple):
     """The rows that are the groups, in order, and each sum: its row and the groups it covers."""
@@ -27,7 +30,7 @@ class AgeRows(NamedTuple):
     rows: Rows
     totals: tuple[int, ...]
     unknown: tuple[int, ...]
-    subtotals: tuple[tuple[int, slice], ...]
+    subtotals: _Subtotals
 
 
 @lru_cache(maxsize=2048)
@@ -70,7 +73,7 @@ def age_rows(labels: tuple[str, ...], empty: tuple[int, ...], ends_early: bool =
                 "population; if these are several, a column must tell them apart (see --by).",
                 following,
             )
-    subtotals: tuple[tuple[int, slice], ...] = ()
+    subtotals: _Subtotals = ()
     try:
         groups = _groups(names, order)
     except AgeGroupError:
@@ -90,16 +93,13 @@ def _groups(labels: list[str], order: list[int]) -> Groups:
         raise AgeGroupError(error.fault, order[error.index]) from None
 
 
-def _tiling(
-    ages: dict[int, Age], order: list[int], empty: tuple[int, ...]
-) -> tuple[list[int], tuple[tuple[int, slice], ...]] | None:
+def _tiling(ages: dict[int, Age], order: list[int], empty: tuple[int, ...]) -> _Tiling | None:
     """The finest groups that cover all ages, if each other row is a sum of some of them."""
     spans = {row: span(ages[row]) for row in order}
     if all(age.kind is not Kind.RANGE for age in ages.values()):  # a lower bound runs to the next
         following = dict(pairwise([*sorted({age.lower for age in ages.values()}), math.inf]))
-        spans |= {
-            r: (a.lower, following[a.lower]) for r, a in ages.items() if a.kind is Kind.NUMBER
-        }
+        bare = {row: age.lower for row, age in ages.items() if age.kind is Kind.NUMBER}
+        spans |= {row: (lower, following[lower]) for row, lower in bare.items()}
     best: dict[float, tuple[tuple[int, int], list[int]]] = {ages[order[0]].lower: ((0, 0), [])}
     for row, (lower, end) in spans.items():
         if lower in best:
@@ -141,7 +141,6 @@ class OmittedAges:
         self.oldest = lower[-1] if lower else 0
         deaths_alone = table.figures.keys() & set(MEASURES) <= _OF_A_COHORT
         self.usual = {} if deaths_alone or table.age is None else _usual_ages(table.age)
-        self._compared: dict[Groups, list[Remark]] = {}
         if deaths_alone and len(lower) > 1 and all(age.kind is Kind.NUMBER for age in ages):
             fractions = {age % 1 for age in lower}
             midpoints = fractions == {0.5} and options.absent != "missing"
@@ -182,15 +181,14 @@ class OmittedAges:
 
     def compare(self, groups: Groups) -> list[Remark]:
         """With lower bounds alone, a missing row looks like a wider group."""
-        if groups not in self._compared:
-            absent = [f"{age:g}" for age in sorted(self.usual.keys() - set(groups.lower))]
-            said = (
-                "There is no row for age {ages}, which most populations in the file have; the "
-                "group before was taken to include it."
-            )
-            note = Note("wider_group", said, ages=listed(absent))
-            self._compared[groups] = [note] if absent and groups.end is None else []
-        return [] if groups.notes else self._compared[groups]
+        absent = () if groups.notes or groups.end is not None else self.usual.keys() - groups.lower
+        if not absent:
+            return []
+        said = (
+            "There is no row for age {ages}, which most populations in the file have; the "
+            "group before was taken to include it."
+        )
+        return [Note("wider_group", said, ages=listed(f"{age:g}" for age in sorted(absent)))]
 
 
 def _usual_ages(labels: Column) -> dict[float, bool]:

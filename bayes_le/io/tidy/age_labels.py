@@ -125,10 +125,9 @@ def infer_labels(labels: Sequence[str], sums: Array | None) -> dict[str, str]:
     left = [label for label in unknown if label not in meant and re.match(r"[^#]*?[^\W\d]", label)]
     oldest = max(ages, key=lambda label: ages[label].lower)
     lower = sorted({age.lower for age in ages.values()})
-    following = (
-        2 * lower[-1] - lower[-2] if ages[oldest].kind is Kind.NUMBER else span(ages[oldest])[1]
-    )
-    for label in list(left):
+    is_bare = ages[oldest].kind is Kind.NUMBER
+    following = 2 * lower[-1] - lower[-2] if is_bare else span(ages[oldest])[1]
+    for label in left:
         numbers = [float(number) for number in re.findall(r"\d+", label)]
         if numbers in ([following], [following - 1]) and math.isfinite(following):
             meant[label] = f"{following:g}+"
@@ -136,7 +135,7 @@ def infer_labels(labels: Sequence[str], sums: Array | None) -> dict[str, str]:
             meant[label] = "<1"
     if sums is not None:
         of = dict(zip(labels, sums, strict=True))
-        coded = [oldest] if ages[oldest].kind is Kind.NUMBER and lower[-1] >= 98 else []
+        coded = [oldest] if is_bare and lower[-1] >= 98 else []
         rest = [label for label in unknown if label not in meant]
         whole = sum(of[label] for label in {*ages, *meant, *rest})
         whole += sum(of[x] for x in labels if (a := parse_age(x)) and a.kind is Kind.UNKNOWN)
@@ -151,10 +150,8 @@ def _without_unit(labels: Sequence[str]) -> dict[str, str]:
     word = r"[^\W\d]+\.?"
     counts = Counter(found for label in labels for found in set(re.findall(word, label)))
     common = {found for found, count in counts.items() if count > len(labels) / 2}
-    bare = {
-        label: re.sub(word, lambda m: "" if m[0] in common else m[0], label) for label in labels
-    }
-    meant = {label: text.strip() for label, text in bare.items() if parse_age(text.strip())}
+    bare = {x: re.sub(word, lambda m: "" if m[0] in common else m[0], x).strip() for x in labels}
+    meant = {label: text for label, text in bare.items() if parse_age(text)}
     # The unit has other endings for one year, or for a few.
     stems = {found[:2] for found in common}
     for label in set(labels) - meant.keys():

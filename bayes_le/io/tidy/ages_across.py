@@ -55,6 +55,10 @@ def _ages_in(head: list[list[str]], row: int, guess: bool, split: bool) -> dict[
     aged = {p: x for p, (x, rest) in enumerate(pairs) if rest in bare or not is_number(x)}
     ages = {x: age for x in aged.values() if (age := parse_age(x)) and age.lower < _OLDEST}
     aged = {position: label for position, label in aged.items() if label in ages}
+    if ages and all(age.unit in ("weeks", "months") for age in ages.values()):
+        stubs = list(zip(*head[row:], strict=True))[: min(aged)]
+        if any(sign_of_ages(stub, is_age_heading(stub[0]), []) for stub in stubs):
+            return {}  # the calendar's weeks, beside a column of ages
     if sum(map(is_number, ages)) <= len(ages) / 2:
         neighbours = pairwise(sorted(ages.values(), key=span))
         return aged if sum(b.lower in (span(a)[1], a.upper) for a, b in neighbours) >= 4 else {}
@@ -143,7 +147,7 @@ def _bring_down(frame: Frame, age: str, groups: _Groups, body: list[Column]) -> 
         ((heading, own),) = full.items()
         full[heading] = {label: position for _, label, position in lone} | own
     else:
-        names = [f"{h} {x}" for h, x, _ in lone if compact(x) not in meanings("total")]
+        names = [f"{h} {x}" for h, x, _ in lone if not mentions(x, "total")]
         frame.notes += unused("These columns fit no others, and were not used: {names}.", names)
     labels = list(dict.fromkeys(label for columns in full.values() for label in columns))
     filled = np.any([body[p].matches(NUMBER_LIKE) for g in groups.values() for p in g.values()], 0)
@@ -188,7 +192,7 @@ def _are_distinct(frame: Frame, rows: Mask) -> bool:
 
 
 def bring_weeks_down(frame: Frame) -> Frame:
-    """Give each week, month or quarter its rows, if all the figures are under those or a total."""
+    """Give each week, month or quarter its rows, if no other figures would be added with them."""
     forms: dict[str, dict[str, int]] = defaultdict(dict)
     for name in frame.columns:
         text = " ".join(f"month {n}" if (n := month_named(x)) else x for x in plain(name).split())
@@ -198,8 +202,10 @@ def bring_weeks_down(frame: Frame) -> Frame:
     part = next((part for part in PARTS_OF_A_YEAR if mentions(form, part)), None)
     if not part or len(numbers) < 4 or set(np.diff(list(numbers.values()))) != {1}:
         return frame
-    totals = [x for x in frame.columns if compact(x.rpartition("\n")[2]) in meanings("total")]
-    others = [c for x, c in frame.columns.items() if x not in (*numbers, *totals, frame.age)]
+    beside = {x: parse_heading(x).role for x in frame.columns if x not in (*numbers, frame.age)}
+    totals = [x for x in beside if compact(x.rpartition("\n")[2]) in meanings("total")]
+    totals += [name for name, role in beside.items() if role == "total_deaths"]
+    others = [frame.columns[x] for x in beside if x not in totals and beside[x] != "population"]
     # A name or a code has no more values than there are populations; other figures have.
     most = 2 * len(frame.lines) / len(frame.columns[str(frame.age)].distinct())
     if len(totals) < 2 and all(len(c[c.matches(NUMBER_LIKE)].distinct()) <= most for c in others):

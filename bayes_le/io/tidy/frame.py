@@ -60,9 +60,8 @@ class Frame:
     def add(self, name: str, texts: str | Column) -> None:
         """Add a column that the file implies; one text stands for all rows."""
         self.added += () if name in self.columns else (name,)
-        self.columns[name] = (
-            Column.constant(texts, len(self.lines)) if isinstance(texts, str) else texts
-        )
+        length = len(self.lines)
+        self.columns[name] = Column.constant(texts, length) if isinstance(texts, str) else texts
 
     def unpivot(self, headings: Sequence[str], across: str, labels: Sequence[str] = ()) -> None:
         """Stack these columns into one, `value`, with their headings or `labels` in `across`."""

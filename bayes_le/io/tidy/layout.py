@@ -224,12 +224,10 @@ def _frame(sheet: Sheet, anchor: int, ages: list[int]) -> tuple[Frame, list[int]
     frame = frame_of(sheet, names, start, lines_of(c for c in title if not is_decoration(c)))
     frame.caption = lines_of([line] for line in said if sex_in(line) or not mentions(line, "age"))
 
-    def fineness(position: int) -> tuple[int, bool]:
-        labels = sheet.columns[position][start:].distinct()
-        return len(labels), not all(map(is_number, labels))
-
     # Of `age` and `age_group`, the finer is the one that the rows go by.
-    values = sheet.columns[max(ages, key=fineness)].values
+    labels = {position: sheet.columns[position][start:].distinct() for position in ages}
+    finest = max(ages, key=lambda p: (len(labels[p]), not all(map(is_number, labels[p]))))
+    values = sheet.columns[finest].values
     frame.age = next(name for name, column in frame.columns.items() if column.values is values)
     return frame, rows, over
 
@@ -291,10 +289,8 @@ def _told_apart(frames: list[Frame], otherwise: str) -> list[dict[str, str]]:
     texts = [" ".join(x for x in caption.split("\n") if x not in common) for caption in captions]
     said = [parse_heading(text) for text in texts]
     shared = set.intersection(*(set(one.rest.split()) for one in said))
-    sexes = [
-        sex_in(text) or (one.sex if one.sex == "total" or not one.rest else "")
-        for text, one in zip(texts, said, strict=True)
-    ]
+    stated = [one.sex if one.sex == "total" or not one.rest else "" for one in said]
+    sexes = [sex_in(text) or sex for text, sex in zip(texts, stated, strict=True)]
     if {"female", "male"} <= set(sexes):
         sexes = [sex or "total" for sex in sexes]
     years = [one.year for one in said]

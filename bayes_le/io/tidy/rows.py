@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age, span
-from bayes_le.data.remarks import Note
+from bayes_le.data.remarks import Doubt, Note
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, mentions, sex_named
 from bayes_le.errors import InputError
@@ -18,6 +18,9 @@ from bayes_le.io.limits import check_limit
 from bayes_le.io.tidy.age_labels import restore_dates
 from bayes_le.io.tidy.frame import UNNAMED, Frame, NoTable
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
+
+# Such a heading over 1, 2, 3, … may number some twenty age groups.
+_CODED = re.compile(r"(?i)code|id$|gr(o?u)?p|band|cat")
 
 
 def trim(frame: Frame, figures: Collection[str]) -> None:
@@ -53,6 +56,10 @@ def trim(frame: Frame, figures: Collection[str]) -> None:
     data &= ~_within_infancy(frame, ages)
     if not data.all():
         frame.keep(data)
+    numbers = {int(text) for text in ages.texts if text.isdecimal()}
+    if _CODED.search(frame.age) and 8 < max(numbers, default=0) <= len(numbers) < 30:
+        said = "The numbers under {heading!r} were read as ages. If they are codes, give the ages."
+        frame.notes.append(Doubt("age_codes", said, heading=shown(frame.age)))
     refuse_shifted_cells(frame, figures)
     _fill_merged(frame, figures)
 
@@ -114,9 +121,8 @@ def refuse_shifted_cells(frame: Frame, figures: Collection[str]) -> None:
     if not frame.separator:
         return
     names = [name for name in frame.columns if name not in frame.added]
-    before = names[-1]
-    while before.startswith(UNNAMED) and before not in (*figures, frame.age, names[0]):
-        before = names[names.index(before) - 1]
+    own = (*figures, frame.age, names[0])
+    before = next(name for name in reversed(names) if name in own or not name.startswith(UNNAMED))
     beyond = names[names.index(before) + 1 :]
     if beyond and (before in figures or before == frame.age):
         spilt = frame.columns[beyond[0]].matches(NUMBER_LIKE)
