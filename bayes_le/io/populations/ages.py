@@ -195,7 +195,8 @@ def _usual_ages(labels: Column) -> dict[float, bool]:
     """The lower bounds that most of a file's populations have, and whether each is open."""
     rows: Counter[float] = Counter()
     opening: Counter[float] = Counter()
-    for age, count in zip(map(parse_age, labels.texts), np.bincount(labels.codes), strict=False):
+    counts = np.bincount(labels.codes, minlength=len(labels.values)).tolist()
+    for age, count in zip(map(parse_age, labels.texts), counts, strict=True):
         if age and count and not math.isnan(age.lower):
             rows[age.lower] += count
             opening[age.lower] += count * (age.kind in _OPEN)
