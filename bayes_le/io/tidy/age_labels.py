@@ -3,15 +3,66 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
 
-from bayes_le.data.age_labels import Kind, parse_age, span
+import numpy as np
+import pandas as pd
+
+from bayes_le.data.age_labels import Age, Kind, parse_age, span
+from bayes_le.data.conventions import OLDEST_HUMAN
 from bayes_le.data.validation import Array
 from bayes_le.data.vocabulary import plain
 from bayes_le.io.dates import from_serial, month_named
 
 _PART = r"(\d{1,4}|[a-z]{3,9})"
 _DATE = re.compile(rf"{_PART}[-/., ]+{_PART}(?:[-/., ]+(\d{{1,4}}))?\.?(?:[ t]0?0:00[:0.z]*)?")
+
+
+class Sign(IntEnum):
+    """What shows that labels are ages, from the weakest sign to the strongest."""
+
+    NONE = 0
+    COUNTING = 1  # 0, 1, 2, … through a human life, with figures that follow them
+    STEPS = 2  # 0, 1, 5, 10, … through a human life
+    NAMED = 3  # regular numbers, under a word for age or among groups such as `85+`
+    GROUPS = 4  # most are such as `1-4` or `3 years`
+
+
+def loose_age(cell: str) -> Age | None:
+    """The age in a cell, even if a word of an unknown language follows it."""
+    unit = re.fullmatch(r"([\d –-]+)[^\W\d]{2,10}", cell)
+    return parse_age(cell) or (parse_age(unit[1].strip()) if unit else None)
+
+
+def sign_of_ages(labels: Iterable[str], named: bool, figures: Iterable[Sequence[str]]) -> Sign:
+    """Tell ages from an index, codes, weeks or counts. Each of `figures` runs along the labels."""
+    # From 998 up, numbers are years or the codes for a total and an unknown age.
+    ages = [age for age in map(loose_age, labels) if age and age.lower < 998]
+    lower = list(dict.fromkeys(age.lower for age in ages))
+    steps = set(np.diff(sorted(lower)))
+    if len(lower) < 3:
+        return Sign.NONE
+    # Groups of ages meet one another, as confidence intervals do not.
+    ends = {*lower, math.inf}
+    groups = [a for a in ages if a.unit or (a.upper > 0 and ends & {a.upper, span(a)[1]})]
+    if 2 * len(groups) > len(ages):
+        return Sign.GROUPS
+    if len(steps) <= 4 and (named or max(ages, key=span).upper == math.inf or len(groups) > 2):
+        return Sign.NAMED
+    ordered = lower in (sorted(lower), sorted(lower, reverse=True))
+    if not (ordered and len(lower) > 12 and len(steps) <= 3 and 60 <= max(lower) <= OLDEST_HUMAN):
+        return Sign.NONE
+    if max(steps) > 1:
+        return Sign.STEPS
+    return Sign.COUNTING if min(lower) == 0 and any(map(_is_gradual, figures)) else Sign.NONE
+
+
+def _is_gradual(cells: Sequence[str]) -> bool:
+    """Whether each figure is like the one before, as by age and not by area; 0.5 by judgement."""
+    texts = [re.sub(r"(?<!^0)[ ,.'](?=\d{3}\b)", "", cell).replace(",", ".") for cell in cells]
+    ranks = pd.to_numeric(pd.Series(texts), errors="coerce").dropna().rank()
+    return ranks.nunique() > 3 and ranks.autocorr() > 0.5
 
 
 def date_ranges(label: str) -> list[tuple[int, int]]:
@@ -74,10 +125,9 @@ def infer_labels(labels: Sequence[str], sums: Array | None) -> dict[str, str]:
     left = [label for label in unknown if label not in meant and re.match(r"[^#]*?[^\W\d]", label)]
     oldest = max(ages, key=lambda label: ages[label].lower)
     lower = sorted({age.lower for age in ages.values()})
-    following = (
-        2 * lower[-1] - lower[-2] if ages[oldest].kind is Kind.NUMBER else span(ages[oldest])[1]
-    )
-    for label in list(left):
+    is_bare = ages[oldest].kind is Kind.NUMBER
+    following = 2 * lower[-1] - lower[-2] if is_bare else span(ages[oldest])[1]
+    for label in left:
         numbers = [float(number) for number in re.findall(r"\d+", label)]
         if numbers in ([following], [following - 1]) and math.isfinite(following):
             meant[label] = f"{following:g}+"
@@ -85,7 +135,7 @@ def infer_labels(labels: Sequence[str], sums: Array | None) -> dict[str, str]:
             meant[label] = "<1"
     if sums is not None:
         of = dict(zip(labels, sums, strict=True))
-        coded = [oldest] if ages[oldest].kind is Kind.NUMBER and lower[-1] >= 98 else []
+        coded = [oldest] if is_bare and lower[-1] >= 98 else []
         rest = [label for label in unknown if label not in meant]
         whole = sum(of[label] for label in {*ages, *meant, *rest})
         whole += sum(of[x] for x in labels if (a := parse_age(x)) and a.kind is Kind.UNKNOWN)
@@ -100,10 +150,8 @@ def _without_unit(labels: Sequence[str]) -> dict[str, str]:
     word = r"[^\W\d]+\.?"
     counts = Counter(found for label in labels for found in set(re.findall(word, label)))
     common = {found for found, count in counts.items() if count > len(labels) / 2}
-    bare = {
-        label: re.sub(word, lambda m: "" if m[0] in common else m[0], label) for label in labels
-    }
-    meant = {label: text.strip() for label, text in bare.items() if parse_age(text.strip())}
+    bare = {x: re.sub(word, lambda m: "" if m[0] in common else m[0], x).strip() for x in labels}
+    meant = {label: text for label, text in bare.items() if parse_age(text)}
     # The unit has other endings for one year, or for a few.
     stems = {found[:2] for found in common}
     for label in set(labels) - meant.keys():

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_le.data.age_labels import Kind, parse_age, span
-from bayes_le.data.remarks import Note
+from bayes_le.data.remarks import Doubt, Note
 from bayes_le.data.validation import listed
 from bayes_le.data.vocabulary import column_id, mentions, sex_named
 from bayes_le.errors import InputError
@@ -19,6 +19,9 @@ from bayes_le.io.tidy.age_labels import restore_dates
 from bayes_le.io.tidy.frame import UNNAMED, Frame, NoTable
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
 
+# Such a heading over 1, 2, 3, … may number some twenty age groups.
+_CODED = re.compile(r"(?i)code|id$|gr(o?u)?p|band|cat")
+
 
 def trim(frame: Frame, figures: Collection[str]) -> None:
     """Leave only the rows of data, with merged cells filled and ages restored from dates."""
@@ -28,16 +31,12 @@ def trim(frame: Frame, figures: Collection[str]) -> None:
         return
     ages = as_typed(frame.columns[frame.age].compact())
     check_limit(frame.name, "age groups", len(ages.values) // 4)
+    ages = ages.map(shown)
     if restored := restore_dates(ages.texts):
         ages = ages.renamed(restored)
         changes = listed(f"{date} as {group}" for date, group in restored.items())
-        frame.notes.append(
-            Note(
-                "ages_from_dates",
-                "Ages that a spreadsheet had turned into dates were read: {changes}.",
-                changes=changes,
-            )
-        )
+        said = "Ages that a spreadsheet had turned into dates were read: {changes}."
+        frame.notes.append(Note("ages_from_dates", said, changes=changes))
     frame.columns[frame.age] = ages = _without_sexes(frame, ages, numeric)
     aged = ages.test(lambda text: parse_age(text) or re.match(r"\d", text))
     if not (aged & numeric).any():
@@ -48,19 +47,19 @@ def trim(frame: Frame, figures: Collection[str]) -> None:
             f"{shown(name)} is {found!r}; it must be a plain number."
         )
     data = aged | numeric
-    strange = data & ~aged
-    if strange.any():
-        # Repeated headings, a median age, and whatever follows the table's total.
-        data &= ~(
-            strange & ages.test(lambda x: is_age_heading(x) or mentions(x, "statistic", "flag"))
-        )
-        last = len(aged) - 1 - int(aged[::-1].argmax())
-        if (age := parse_age(ages.at(last))) and age.kind is Kind.TOTAL:
-            data[last + 1 :] = False
-    data &= numeric | ~ages.test(lambda text: (a := parse_age(text)) and a.kind is Kind.TOTAL)
+    totals = ages.test(lambda text: (age := parse_age(text)) and age.kind is Kind.TOTAL)
+    # Repeated headings, a median age, and whatever follows the table's total are no data.
+    data &= aged | ~ages.test(lambda x: is_age_heading(x) or mentions(x, "statistic", "flag"))
+    if totals[last := np.flatnonzero(aged)[-1]]:
+        data[last + 1 :] = False
+    data &= numeric | ~totals
     data &= ~_within_infancy(frame, ages)
     if not data.all():
         frame.keep(data)
+    numbers = {int(text) for text in ages.texts if text.isdecimal()}
+    if _CODED.search(frame.age) and 8 < max(numbers, default=0) <= len(numbers) < 30:
+        said = "The numbers under {heading!r} were read as ages. If they are codes, give the ages."
+        frame.notes.append(Doubt("age_codes", said, heading=shown(frame.age)))
     refuse_shifted_cells(frame, figures)
     _fill_merged(frame, figures)
 
@@ -71,11 +70,11 @@ def _without_sexes(frame: Frame, ages: Column, numeric: Mask) -> Column:
     rows = sexes.matches(".") & numeric
     if len(sexes[rows].distinct()) < 2 or "sex" in map(column_id, frame.columns):
         return ages
-    above = ages[: rows.argmax()].test(lambda text: (age := parse_age(text)) and age.lower >= 0)
-    if ages[rows.argmax() :].test(lambda text: (a := parse_age(text)) and a.lower >= 0).sum() < 6:
+    aged = ages.test(lambda text: (age := parse_age(text)) and age.lower >= 0)
+    if aged[rows.argmax() :].sum() < 6:
         return ages
     frame.add("sex", sexes.filled_down().renamed({"": "total"}))
-    numeric[: rows.argmax()] &= above.any()
+    numeric[: rows.argmax()] &= aged[: rows.argmax()].any()
     return ages.map(lambda text: "Total" if sex_named(text) in ("female", "male") else text)
 
 
@@ -86,9 +85,8 @@ def _within_infancy(frame: Frame, ages: Column) -> Mask:
     rows = ages.test(lambda text: (age := parse_age(text)) and age.unit not in (None, "years"))
     if len(years) < 5 or not rows.any() or not any(span(age) == (0, 1) for age in years):
         return np.zeros(len(ages), bool)
-    frame.notes.append(
-        Note("infancy_rows", "Rows in days or months were left out, since age 0 includes them.")
-    )
+    said = "Rows in days or months were left out, since age 0 includes them."
+    frame.notes.append(Note("infancy_rows", said))
     return rows
 
 
@@ -123,9 +121,8 @@ def refuse_shifted_cells(frame: Frame, figures: Collection[str]) -> None:
     if not frame.separator:
         return
     names = [name for name in frame.columns if name not in frame.added]
-    before = names[-1]
-    while before.startswith(UNNAMED) and before not in (*figures, frame.age, names[0]):
-        before = names[names.index(before) - 1]
+    own = (*figures, frame.age, names[0])
+    before = next(name for name in reversed(names) if name in own or not name.startswith(UNNAMED))
     beyond = names[names.index(before) + 1 :]
     if beyond and (before in figures or before == frame.age):
         spilt = frame.columns[beyond[0]].matches(NUMBER_LIKE)
