@@ -241,8 +241,9 @@ def _number(flag: str, text: str) -> float:
 def _pairs(flag: str, form: str, texts: list[str] | None) -> list[tuple[str, str]]:
     pairs = []
     for text in texts or []:
-        name, equals, value = text.partition("=")
-        if not (equals and name.strip()):
+        # An age such as `>=85` has the sign too.
+        name, *value = re.split("(?<![<>])=" if flag == "--relabel" else "=", text, maxsplit=1)
+        if not (value and name.strip()):
             raise InputError(f"{flag} is {text!r}; it must have the form {form}.")
-        pairs.append((name.strip(), value.strip()))
+        pairs.append((name.strip(), value[0].strip()))
     return pairs

@@ -75,7 +75,7 @@ def test_eurostat_tsv_with_sdmx(tmp_path):
 
 
 def test_a_renamed_eurostat_tsv_asks_what_it_counts():
-    with pytest.raises(InputError, match="--column population="):
+    with pytest.raises(InputError, match="--column 'population=the input'"):
         parse(eurostat_tsv(PEOPLE, [2019]))
 
 

@@ -35,9 +35,10 @@ def part_of_a_year(where: str) -> Conflict:
 
 def is_all_causes(text: str) -> bool:
     """Whether a cause is a word, or a range of the ICD, for all of them."""
-    return (
-        mentions(text, "total") and not mentions(text, "disease") and "other" not in text.lower()
-    ) or bool(re.search(r"(?i)A00 ?- ?[UYZ]\d\d|^A-R_V-Y$|^00[01]-999$", text))
+    if re.search(r"(?i)A00 ?- ?[UYZ]\d\d|^A-R_V-Y$|^00[01]-999$", text):
+        return True
+    is_some = mentions(text, "disease") or re.search(r"(?i)other|\bT\d\d", text)
+    return mentions(text, "total") and not is_some
 
 
 def check_columns(
@@ -49,7 +50,7 @@ def check_columns(
     _check_shares(frame, roles, numbers, options)
     _check_rates(frame, roles, options)
     present, deaths = held(roles), next(iter(having(roles, "deaths")), None)
-    if present & {"deaths", "annual_deaths", "mx", "qx"}:
+    if present & {"deaths", "annual_deaths", "mx", "qx", "lx"}:
         _read_small_print(frame)
     if deaths is None or is_called(deaths, options.columns.get("deaths", "\0")):
         return

@@ -74,7 +74,8 @@ class Frame:
         values = Column.concat([self.columns.pop(heading) for heading in headings])
         self.keep(np.tile(np.arange(length), len(headings)))
         names = Column.of([heading.strip() for heading in labels or headings])
-        self.columns |= {across: names[np.arange(len(headings)).repeat(length)], "value": values}
+        self.columns[across] = names[np.arange(len(headings)).repeat(length)]
+        self.add("value", values)
 
 
 def frame_under(sheet: Sheet, row: int) -> Frame:

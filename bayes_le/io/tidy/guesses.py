@@ -24,7 +24,7 @@ from bayes_le.io.headings import (
 )
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.remarks import Question, as_flags
-from bayes_le.io.tidy.frame import Frame, NoTable, holds_figures
+from bayes_le.io.tidy.frame import TIDY_EXAMPLE, Frame, NoTable, holds_figures
 from bayes_le.io.tidy.shapes import Profile, Reading, passes, profile, readings
 
 Answer = dict[str, Any]
@@ -127,7 +127,7 @@ class Guesser:
         if not answers:
             raise NoTable(
                 f"{fault} Nothing shows them to be deaths, a population, death rates or survivors. "
-                "If they are such, say which with --column ROLE=NAME."
+                f"If they are such, say which with --column ROLE=NAME. {TIDY_EXAMPLE}"
             )
         raise Question(fault, answers, "Say what they are with --column ROLE=NAME.")
 

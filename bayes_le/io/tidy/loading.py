@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -73,7 +74,14 @@ def load(books: Iterable[list[Sheet]], options: ReadOptions, notes: list[Remark]
         table.borrowed |= table.is_survey
     if all(table.is_survey or table.age is None for table in tables):
         raise InputError(f"{tables[0].name} has prevalence alone. Give the deaths with it.")
-    _refuse_period_deaths(tables, options)
+    # Deaths alone are read as a cohort's, which an agency's deaths in a year are not.
+    measures = {role for table in tables for role in table.figures if role in MEASURES}
+    agency = next((table.name for table in tables if table.whole_lives and table.age), None)
+    if agency and measures == {"deaths"} and "deaths" not in options.columns:
+        raise InputError(
+            f"{agency} holds a period's deaths and no population. Give the file of population or "
+            "exposure by age with it."
+        )
     for table in tables:
         _drop_blank_columns(table, tables, notes)
         one_spelling(table, notes)
@@ -86,17 +94,6 @@ def load(books: Iterable[list[Sheet]], options: ReadOptions, notes: list[Remark]
         if table.moment and "population" in table.figures:
             notes.append(one_count_note(table.moment))
     return [for_every_year(table, tables) for table in tables]
-
-
-def _refuse_period_deaths(tables: list[Table], options: ReadOptions) -> None:
-    """Deaths alone are read as a cohort's, which an agency's deaths in a year are not."""
-    measures = {role for table in tables for role in table.figures if role in MEASURES}
-    if measures == {"deaths"} and "deaths" not in options.columns:
-        for table in (table for table in tables if table.whole_lives and table.age):
-            raise InputError(
-                f"{table.name} holds a period's deaths and no population. Give the file of "
-                "population or exposure by age with it."
-            )
 
 
 def _load(book: list[Sheet], options: ReadOptions, notes: list[Remark]) -> list[Table]:
@@ -118,13 +115,12 @@ def _load(book: list[Sheet], options: ReadOptions, notes: list[Remark]) -> list[
             except (NoTable, Question) as error:
                 refused.append(error)
                 skipped.append(shown(frame.caption) or sheet.tab or f"one in {sheet.name}")
+    refused.sort(key=lambda error: (isinstance(error, Question), len(str(error))), reverse=True)
     if not found:
-        errors = refused or [InputError("There is no sheet.")]
-        raise max(errors, key=lambda error: (isinstance(error, Question), len(str(error))))
-    if asked := next((error for error in refused if isinstance(error, Question)), None):
-        notes.append(
-            Doubt("table_not_read", "A table by age was not read. {question}", question=str(asked))
-        )
+        raise refused[0] if refused else InputError("There is no sheet.")
+    if refused and isinstance(refused[0], Question):
+        said = "A table by age was not read. {question}"
+        notes.append(Doubt("table_not_read", said, question=str(refused[0])))
     skipped = [name for name in skipped if not mentions(name, "about", "flag")]
     notes += unused("These sheets or tables were not read; --sheet says why: {names}.", skipped)
     _name_sheets(found)
@@ -133,9 +129,7 @@ def _load(book: list[Sheet], options: ReadOptions, notes: list[Remark]) -> list[
 
 def _has_figures(sheet: Sheet) -> bool:
     """Whether a sheet has a table of numbers, and not only notes or a list of contents."""
-    numbers = [
-        column.matches(NUMBER_LIKE) & ~column.matches(r"^\d\d?$") for column in sheet.columns
-    ]
+    numbers = [c.matches(NUMBER_LIKE) & ~c.matches(r"^\d\d?$") for c in sheet.columns]
     worded = [column.matches(r"\S+ \S+ \S+ \S+ \S+") for column in sheet.columns]
     return bool(np.sum(numbers) > np.sum(worded))
 
@@ -154,16 +148,11 @@ def _relabelled(sheet: Sheet, options: ReadOptions) -> Sheet:
 
 def _name_sheets(found: list[tuple[str, Table]]) -> None:
     """Where sheets hold the same figures, their names tell the populations apart."""
-    tabs = {tab for tab, _ in found}
-    if len({(tab, frozenset(t.figures)) for tab, t in found}) == len(
-        {frozenset(t.figures) for _, t in found}
-    ):
+    kinds = {(tab, frozenset(table.figures)) for tab, table in found}
+    if len(kinds) == len({roles for _, roles in kinds}):
         return
-    key = "sheet"
-    if all(map(sex_named, tabs)):
-        key = "sex"
-    elif all(re.fullmatch(r"\d{4}([-–]\d{2,4})?", tab) for tab in tabs):
-        key = "year"
+    are_years = all(re.fullmatch(r"\d{4}([-–]\d{2,4})?", tab) for tab, _ in kinds)
+    key = "sex" if all(sex_named(tab) for tab, _ in kinds) else "year" if are_years else "sheet"
     for tab, table in found:
         name = "sheet" if key in table.text else key
         table.text = {name: Column.constant(tab, len(table))} | table.text
@@ -172,39 +161,26 @@ def _name_sheets(found: list[tuple[str, Table]]) -> None:
 
 def _drop_blank_columns(table: Table, tables: list[Table], notes: list[Remark]) -> None:
     """A population with holes gives way to another file's; any other blank column is left out."""
-    elsewhere = any(
-        other.figures.keys() & set(POPULATIONS) for other in tables if other is not table
-    )
+    elsewhere = any(t.figures.keys() & set(POPULATIONS) for t in tables if t is not table)
     for role in [role for role in table.figures if role in MEASURES]:
-        blank = np.isnan(table.figures[role])
         if len(table.figures.keys() & set(MEASURES)) == 1:
             return
-        if role in POPULATIONS:
-            if elsewhere and blank.any() and "deaths" in table.figures:
-                del table.figures[role]
-                notes.append(
-                    Note(
-                        "incomplete_population",
-                        "The population in {file} is incomplete, and was not used.",
-                        file=table.name,
-                    )
-                )
-            elif blank.all() and not table.faulty.any():
-                raise InputError(
-                    f"{table.name} has no population at any age: that column is blank or not "
-                    "applicable throughout. Give a second file with the population or, for a "
-                    "followed cohort, remove the column."
-                )
-        elif blank.all() and "_at_most" not in table.figures and not table.faulty.any():
+        blank = np.isnan(table.figures[role])
+        is_empty = blank.all() and not table.faulty.any()
+        if role in POPULATIONS and elsewhere and blank.any() and "deaths" in table.figures:
             del table.figures[role]
-            notes.append(
-                Note(
-                    "blank_column",
-                    "{role} is blank throughout {file}, and was left out.",
-                    role=role,
-                    file=table.name,
-                )
+            said = "The population in {file} is incomplete, and was not used."
+            notes.append(Note("incomplete_population", said, file=table.name))
+        elif role in POPULATIONS and is_empty:
+            raise InputError(
+                f"{table.name} has no population at any age: that column is blank or not "
+                "applicable throughout. Give a second file with the population or, for a "
+                "followed cohort, remove the column."
             )
+        elif is_empty and "_at_most" not in table.figures:
+            del table.figures[role]
+            said = "{role} is blank throughout {file}, and was left out."
+            notes.append(Note("blank_column", said, role=role, file=table.name))
 
 
 def one_spelling(table: Table, notes: list[Remark]) -> None:
@@ -213,20 +189,11 @@ def one_spelling(table: Table, notes: list[Remark]) -> None:
         if key != "sex" and 1 < len(column.values) < len(table) / 4:
             rows = np.bincount(column.codes, minlength=len(column.values))
             usual = {column.texts[code].casefold(): column.texts[code] for code in rows.argsort()}
-            strays = {
-                x: usual[x.casefold()] for x, n in zip(column.texts, rows, strict=True) if 0 < n < 3
-            }
-            if strays := {old: new for old, new in strays.items() if old != new}:
+            rare = [x for x, count in zip(column.texts, rows, strict=True) if 0 < count < 3]
+            if strays := {x: usual[x.casefold()] for x in rare if usual[x.casefold()] != x}:
                 table.text[key] = column.renamed(strays)
-                notes.append(
-                    Note(
-                        "respelt",
-                        "{changes}.",
-                        changes=listed(
-                            (f"{old!r} was read as {new!r}" for old, new in strays.items())
-                        ),
-                    )
-                )
+                changes = listed(f"{old!r} was read as {new!r}" for old, new in strays.items())
+                notes.append(Note("respelt", "{changes}.", changes=changes))
     if "sex" in table.text:
         table.text["sex"] = one_spelling_of_sexes(table.text["sex"])
 
@@ -235,9 +202,7 @@ def without_grand_totals(table: Table) -> Table:
     """A total over several populations, whose names no row with an age has, is no population."""
     if table.age is None:
         return table
-    total = table.age.test(
-        lambda text: not text or ((a := parse_age(text)) and a.kind is Kind.TOTAL)
-    )
+    total = table.age.test(lambda x: not x or ((age := parse_age(x)) and age.kind is Kind.TOTAL))
     stray = np.zeros(len(table), bool)
     for key, column in table.text.items() if total.any() else ():
         if key not in table.auxiliary:
@@ -250,38 +215,24 @@ def without_grand_totals(table: Table) -> Table:
 
 def align(tables: Sequence[Table], notes: list[Remark]) -> None:
     """Match `area` in one file to `region` in another, where they hold the same names."""
-    for position, table in enumerate(tables):
-        for earlier in tables[:position]:
-            for key in [
-                k for k in table.text if k not in earlier.text and k not in table.auxiliary
-            ]:
-                if other := _same_names(table.text[key], earlier, table):
-                    notes.append(
-                        Note(
-                            "columns_matched",
-                            "{heading!r} in {file} was matched to {other!r} in {other_file}.",
-                            heading=table.headings[key],
-                            file=table.name,
-                            other=earlier.headings[other],
-                            other_file=earlier.name,
-                        )
-                    )
-                    table.text[other] = table.text.pop(key)
-                    table.headings[other] = table.headings.pop(key)
+    for earlier, table in combinations(tables, 2):
+        for key in [k for k in table.text if k not in (*earlier.text, *table.auxiliary)]:
+            if other := _same_names(table.text[key], earlier, table):
+                said = "{heading!r} in {file} was matched to {other!r} in {other_file}."
+                files = {"file": table.name, "other_file": earlier.name}
+                names = {"heading": table.headings[key], "other": earlier.headings[other]}
+                notes.append(Note("columns_matched", said, **files, **names))
+                table.text[other] = table.text.pop(key)
+                table.headings[other] = table.headings.pop(key)
 
 
 def _same_names(column: Column, earlier: Table, table: Table) -> str | None:
-    if not 1 < len(column.values) <= len(column) / 2:
+    mine = set(column.distinct()) if 1 < len(column.values) <= len(column) / 2 else set()
+    if all(text.isdecimal() and len(text) < 3 for text in mine):  # any codes have small numbers
         return None
-    mine = set(column.distinct())
     for key, other in earlier.text.items():
-        if (
-            key not in table.text
-            and key not in earlier.auxiliary
-            and len(other.values) <= 2 * len(mine)
-        ):
+        if key not in (*table.text, *earlier.auxiliary) and len(other.values) <= 2 * len(mine):
             theirs = set(other.distinct())
-            small_numbers = all(text.isdecimal() and len(text) < 3 for text in mine)
-            if 2 * len(mine & theirs) > len(mine | theirs) and not small_numbers:
+            if 2 * len(mine & theirs) > len(mine | theirs):
                 return key
     return None

@@ -11,7 +11,7 @@ from bayes_le.data.age_labels import Kind, parse_age
 from bayes_le.data.evidence import SURVEYS
 from bayes_le.data.frames import BOUNDS, STATED
 from bayes_le.data.period import parse_period
-from bayes_le.data.remarks import Note, Remark, unused
+from bayes_le.data.remarks import Note, unused
 from bayes_le.data.validation import COUNTS, SURVEY_DATES, SURVEYED, Array, listed
 from bayes_le.data.vocabulary import column_id, compact, meanings, mentions, plain, sex_named, terms
 from bayes_le.errors import InputError
@@ -26,6 +26,7 @@ from bayes_le.io.headings import (
     Heading,
     Roles,
     age_unit,
+    having,
     is_called,
     parse_heading,
     sex_in,
@@ -42,6 +43,8 @@ from bayes_le.io.tidy.roles import COUNTED, assign_roles
 from bayes_le.io.tidy.rows import trim
 from bayes_le.io.tidy.surveys import survey_dates
 from bayes_le.io.tidy.table import Table
+
+Blocks = dict[tuple[str, ...], dict[str, str]]
 
 _ACROSS = {"year": "year", "sex": "sex", "rest": "group"}
 
@@ -66,31 +69,18 @@ def tidy_tables(frame: Frame, options: ReadOptions) -> Iterator[Table]:
         part, said = replace(frame), measures[text]
         part.keep(column.test(text.__eq__))
         # A unit or a code that goes with the measure names no population.
-        for key, other in list(part.columns.items()):
-            if (
-                key not in (*roles, frame.age, name)
-                and column_id(key) not in ("sex", "year")
-                and is_constant(other)
-                and not is_constant(frame.columns[key])
-            ):
+        for key in part.columns.keys() - {*roles, frame.age, name}:
+            is_own = is_constant(part.columns[key]) and not is_constant(frame.columns[key])
+            if is_own and column_id(key) not in ("sex", "year"):
                 del part.columns[key]
-        own = {
-            name: h._replace(
-                role=said.role,
-                scale=said.scale * h.scale if said.scale < 1 else max(said.scale, h.scale),
-                date=said.date or h.date,
-            )
-            if h.role == "deaths"
-            else h
-            for name, h in roles.items()
-        }
-        for key, label in (("sex", said.sex), ("year", said.year), ("group", said.rest)):
-            if (
-                label
-                and key not in map(column_id, frame.columns)
-                and not any(getattr(h, key, "") for h in roles.values())
-            ):
-                part.add(key, label)
+        own = dict(roles)
+        for key, one in having(roles, "deaths").items():
+            scale = said.scale * one.scale if said.scale < 1 else max(said.scale, one.scale)
+            own[key] = one._replace(role=said.role, scale=scale, date=said.date or one.date)
+        for field, key in _ACROSS.items():
+            is_across = any(getattr(heading, key, "") for heading in roles.values())
+            if getattr(said, field) and not is_across and key not in map(column_id, frame.columns):
+                part.add(key, getattr(said, field))
         yield _table(part, own, options)
 
 
@@ -117,23 +107,19 @@ def _table(frame: Frame, roles: Roles, options: ReadOptions) -> Table:
     roles = _surveys_per_thousand(roles, numbers)
     for name, heading in roles.items():
         numbers[name].values[:] = numbers[name].scaled(_scale(frame, name, heading, options))
-    blocks = _blocks(frame, roles)
-    frame.notes += _sources(frame, blocks)
-    placed = {name for block in blocks.values() for name in block.values()}
-    unplaced = [
-        n for n, h in _one_symbol_each(roles).items() if n not in placed and h.role in FIGURES
-    ]
-    said = "These columns were not used, since they do not say which sex they are for: {names}."
-    frame.notes += unused(said, map(shown, unplaced))
-    length = len(frame.lines)
+    blocks, length = _blocks(frame, _one_symbol_each(roles)), len(frame.lines)
+    _say_sources(frame, _one_symbol_each(roles), blocks)
     check_limit(frame.name, "values", length * len(blocks))
     rows = np.tile(np.arange(length), len(blocks)) if len(blocks) > 1 else slice(None)
     text, headings = _text(frame, roles, options)
-    stated = {
-        name: key
-        for name, form in STATED.items()
-        if (key := compact(name)) in text and text[key].matches(f"(?i)^({form}|)$").all()
-    }
+    stated = {name: compact(name) for name in STATED if compact(name) in text}
+    stated = {k: v for k, v in stated.items() if text[v].matches(f"(?i)^({STATED[k]}|)$").all()}
+    auxiliary = {key for key, name in headings.items() if name in map(shown, frame.auxiliary)}
+    auxiliary |= {key for key, name in headings.items() if terms(name)[:1] == ["obs"]}
+    auxiliary |= {k for k in headings if k in meanings("flag") or re.fullmatch(r"unnamed\d+", k)}
+    origin = f"{frame.name}, sheet {frame.tab}" if frame.tab else frame.name
+    counts = having(roles, *POPULATIONS).values()
+    moments = {h.moment or frame.moment if h.role == "population" else "" for h in counts}
     table = Table(
         name=frame.name,
         lines=frame.lines[rows],
@@ -141,49 +127,33 @@ def _table(frame: Frame, roles: Roles, options: ReadOptions) -> Table:
         figures=_figures(frame, blocks, numbers),
         text={name: column[rows] for name, column in text.items()},
         headings=headings,
-        origin=Column.constant(
-            f"{frame.name}, sheet {frame.tab}" if frame.tab else frame.name, length * len(blocks)
-        ),
-        faults=_faults(list(blocks.values()), numbers, length),
-        auxiliary=frozenset(
-            key
-            for key, name in headings.items()
-            if name in map(shown, frame.auxiliary)
-            or key in meanings("flag")
-            or re.fullmatch(r"unnamed\d+", key)
-            or terms(name)[:1] == ["obs"]
-        ),
+        origin=Column.constant(origin, length * len(blocks)),
+        faults=_faults(blocks, numbers, length),
+        auxiliary=frozenset(auxiliary),
         harmless=frozenset(map(shown, (*frame.harmless, *frame.added))),
         stated=stated,
         named_span=_named_span(frame, text),
         by_cohort=frame.by_cohort,
         unit=_unit(frame),
-        moment=_moment(frame, roles),
+        moment=moments.pop() if len(moments) == 1 else "",
         annual=frame.annual,
         whole_lives=frame.whole_lives,
     )
-    for position, name in enumerate(_ACROSS.values()):
-        labels = [block[position] for block in blocks]
+    for name, labels in zip(_ACROSS.values(), zip(*blocks, strict=True), strict=True):
         if any(labels) and (name not in text or len(set(labels)) > 1):
             key = name if name not in text else f"{name} across"
             table.text[key] = Column.of(labels)[np.arange(len(blocks)).repeat(length)]
             table.headings[key] = key
     if "sex" not in table.text and (sex := sex_in(frame.caption) or sex_in(frame.title)):
-        frame.notes.append(
-            Note(
-                "sex_from_title",
-                "{file} was taken to hold {sex}s, from its title.",
-                file=frame.name,
-                sex=sex,
-            )
-        )
+        said = "{file} was taken to hold {sex}s, from its title."
+        frame.notes.append(Note("sex_from_title", said, file=frame.name, sex=sex))
         table.text["sex"], table.headings["sex"] = Column.constant(sex, len(table)), "sex"
     check_sexes(table, frame.notes)
     return table
 
 
 def _give_way_to_options(frame: Frame, roles: Roles, options: ReadOptions) -> None:
-    for name in [name for name, h in roles.items() if h.role in options.facts]:
+    for name in having(roles, *options.facts):
         role, column = str(roles.pop(name).role), frame.columns.pop(name)
         values = read_numbers(name, frame.lines, {name: (role, column)}, "point", None)[name].values
         if name not in frame.added and (abs(values - options.facts[role]) > 1e-9).any():
@@ -193,17 +163,13 @@ def _give_way_to_options(frame: Frame, roles: Roles, options: ReadOptions) -> No
 
 def _surveys_per_thousand(roles: Roles, numbers: dict[str, Numbers]) -> Roles:
     """A mortality rate above 1 is per 1,000 by convention, and an error has its figure's unit."""
-    scales: dict[str | None, float] = {}
-    for name, heading in roles.items():
-        if heading.role in SURVEYED[::2]:
-            is_rate = mentions(name, "rate") or "mr" in terms(name)
-            is_large = heading.scale == 1 and is_rate and (numbers[name].values >= 1).any()
-            scale = 0.001 if is_large else heading.scale
-            scales |= {heading.role: scale, f"{heading.role}_se": scale}
-    return {
-        name: h._replace(scale=scales[h.role]) if h.role in scales and h.scale == 1 else h
-        for name, h in roles.items()
-    }
+    for name, heading in having(roles, *SURVEYED[::2]).items():
+        is_rate = mentions(name, "rate") or "mr" in terms(name)
+        is_large = heading.scale == 1 and is_rate and (numbers[name].values >= 1).any()
+        scale = 0.001 if is_large else heading.scale
+        alike = having(roles, heading.role, f"{heading.role}_se")
+        roles = roles | {n: h._replace(scale=scale) for n, h in alike.items() if h.scale == 1}
+    return roles
 
 
 def _numbers(frame: Frame, roles: Roles, options: ReadOptions) -> dict[str, Numbers]:
@@ -217,13 +183,8 @@ def _numbers(frame: Frame, roles: Roles, options: ReadOptions) -> dict[str, Numb
     ages = map(parse_age, frame.columns[frame.age].distinct() if frame.age and dashed else [])
     if absent is None and any(age and age.kind is Kind.TOTAL for age in ages):
         absent = "zero"
-        frame.notes.append(
-            Note(
-                "dash_is_zero",
-                "A dash in {file} was read as zero, and checked by the totals.",
-                file=frame.name,
-            )
-        )
+        said = "A dash in {file} was read as zero, and checked by the totals."
+        frame.notes.append(Note("dash_is_zero", said, file=frame.name))
     decimal = options.decimal or frame.decimal
     return dates | read_numbers(
         frame.name, frame.lines, columns, decimal, absent, frame.separator, frame.notes
@@ -239,13 +200,8 @@ def _infer_ages(frame: Frame, roles: Roles, numbers: dict[str, Numbers]) -> None
     if meant := infer_labels(ages.texts, sums):
         frame.columns[frame.age] = ages.renamed(meant)
         changes = listed((f"{old!r} as {new}" for old, new in reversed(meant.items())), 4)
-        frame.notes.append(
-            Note(
-                "ages_from_place",
-                "Age labels were read from their place in the table: {changes}.",
-                changes=changes,
-            )
-        )
+        said = "Age labels were read from their place in the table: {changes}."
+        frame.notes.append(Note("ages_from_place", said, changes=changes))
 
 
 def _scale(frame: Frame, name: str, heading: Heading, options: ReadOptions) -> float | Array:
@@ -256,38 +212,26 @@ def _scale(frame: Frame, name: str, heading: Heading, options: ReadOptions) -> f
         powers = frame.powers if heading.role in COUNTED else frame.powers.clip(max=0)
         if powers.any():  # a label, or --per, could only repeat it
             options.used_roles |= {"per"} if heading.role in ("mx", "qx") else set()
-            return 10.0**powers
-    if heading.role in ("mx", "qx"):
-        scale = 1 / options.per if options.per else min(heading.scale, 1)
-        if scale != 1:
-            options.used_roles.add("per")
-            frame.notes.append(
-                Note(
-                    "divided", "{role} was divided by {per:,.0f}.", role=heading.role, per=1 / scale
-                )
-            )
-        return scale
-    if heading.role in ("prevalence", *SURVEYED) and heading.scale < 1:
+            return np.power(10.0, powers, dtype=np.float64)
+    scale = 1.0
+    if heading.role in ("mx", "qx") and options.per:
+        scale = 1 / options.per
+        options.used_roles.add("per")
+    elif heading.role in ("mx", "qx", "prevalence", *SURVEYED):
+        scale = min(heading.scale, 1)
+    elif heading.role in COUNTED:
+        scale = max(heading.scale, frame.scale)
+    if scale < 1:
         said = "{role} was divided by {per:,.0f}."
-        frame.notes.append(Note("divided", said, role=heading.role, per=1 / heading.scale))
-        return heading.scale
-    scale = max(heading.scale, frame.scale) if heading.role in COUNTED else 1
-    if scale != 1:
-        frame.notes.append(
-            Note(
-                "multiplied",
-                "{role} in {file} was multiplied by {scale:,.0f}, its unit.",
-                role=heading.role,
-                file=frame.name,
-                scale=scale,
-            )
-        )
+        frame.notes.append(Note("divided", said, role=heading.role, per=1 / scale))
+    elif scale > 1:
+        said = "{role} in {file} was multiplied by {by:,.0f}, its unit."
+        frame.notes.append(Note("multiplied", said, role=heading.role, file=frame.name, by=scale))
     return scale
 
 
-def _blocks(frame: Frame, roles: Roles) -> dict[tuple[str, ...], dict[str, str]]:
+def _blocks(frame: Frame, roles: Roles) -> Blocks:
     """For each year, sex and group that is across the columns, the heading of each role."""
-    roles = _one_symbol_each(roles)
     main = [h for h in roles.values() if h.role in MEASURES] or list(roles.values())
     repeated = len({h.role for h in main}) < len(main)
     sexes = {h.sex for h in main} - {""}
@@ -295,19 +239,11 @@ def _blocks(frame: Frame, roles: Roles) -> dict[tuple[str, ...], dict[str, str]]
         # Only some headings of a life table say whose it is.
         roles = {name: h._replace(sex=h.sex or min(sexes)) for name, h in roles.items()}
         main = [h._replace(sex=min(sexes)) for h in main]
-    across = [
-        part
-        for part in _ACROSS
-        if any(getattr(h, part) for h in main)
-        and (
-            repeated
-            or all(getattr(h, part) == getattr(main[0], part) for h in main)
-            or part == "sex"
-        )
-    ]
-    if not repeated and {h.sex for h in main} <= {"", "total"}:
-        across = [part for part in across if part != "sex"]
-    blocks: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    values = {part: {getattr(heading, part) for heading in main} for part in _ACROSS}
+    across = {part for part, own in values.items() if any(own) and (repeated or len(own) == 1)}
+    if not repeated:
+        across = across | {"sex"} if values["sex"] - {"", "total"} else across - {"sex"}
+    blocks: Blocks = defaultdict(dict)
     shared = {}
     for name, heading in roles.items():
         role = str(heading.role)
@@ -319,55 +255,56 @@ def _blocks(frame: Frame, roles: Roles) -> dict[tuple[str, ...], dict[str, str]]
             label["sex"] = label["sex"] or "total"
         block = blocks[tuple(label.values())]
         if role in block and role not in CHECKS:
-            both = shown(block[role]), shown(name)
+            one, other = shown(block[role]), shown(name)
+            fault = f"{frame.name} has two columns of {role}: {one!r} and {other!r}."
+            answers = [{"columns": {role: x}} for x in (one, other) if one != other]
             raise Question(
-                f"{frame.name} has two columns of {role}: {both[0]!r} and {both[1]!r}.",
-                [{"columns": {role: one}} for one in both if both[0] != both[1]],
-                "A heading must tell them apart, by a sex, a year or a name.",
+                fault, answers, "A heading must tell them apart, by a sex, a year or a name."
             )
         block.setdefault(role, name)
     blocks = {label: b for label, b in blocks.items() if b.keys() - set(CHECKS)} or blocks
-    if len(blocks) > 1:
-        # One figure for births cannot be that of each sex, but one length is every period's.
-        lengths = {role: name for role, name in shared.items() if role.startswith("year")}
-        if all(label[1] not in ("", "total") for label in blocks):
-            lengths |= {role: name for role, name in shared.items() if role in SURVEYS}
-        return {
-            label: (shared if label[1] in ("", "total") else lengths) | block
-            for label, block in blocks.items()
-        }
-    return {label: shared | block for label, block in blocks.items()} or {("", "", ""): {}}
+    # One figure for births cannot be that of each sex, but one length is every period's.
+    common = {role: name for role, name in shared.items() if role.startswith("year")}
+    if not (whole := [label for label in blocks if label[1] in ("", "total")]):
+        common |= {role: name for role, name in shared.items() if role in SURVEYS}
+    blocks = {
+        k: (shared if k in whole or len(blocks) == 1 else common) | v for k, v in blocks.items()
+    }
+    return blocks or {("", "", ""): {}}
 
 
-def _sources(frame: Frame, blocks: dict[tuple[str, ...], dict[str, str]]) -> list[Remark]:
-    """Which headings were given which role, where they are not simply its name."""
+def _say_sources(frame: Frame, roles: Roles, blocks: Blocks) -> None:
+    """Say which headings have which role, where they are not its name, and which have no place."""
+    figures, placed = having(roles, *FIGURES), {n for b in blocks.values() for n in b.values()}
     names = defaultdict(list)
-    for role, name in (pair for block in blocks.values() for pair in block.items()):
-        if role in FIGURES and name not in frame.added and compact(name) != compact(role):
-            names[role].append(repr(shown(name)))
-    said = [f"{role} from {listed(dict.fromkeys(own), 3)}" for role, own in names.items()]
-    return (
-        [Note("roles_read", "Read in {file}: {roles}.", file=frame.name, roles="; ".join(said))]
-        if said and not frame.measures
-        else []
-    )
+    for name, heading in figures.items() if not frame.measures else ():
+        if (
+            name in placed
+            and name not in frame.added
+            and compact(name) != compact(str(heading.role))
+        ):
+            names[heading.role].append(repr(shown(name)))
+    if read := "; ".join(f"{role} from {listed(own, 3)}" for role, own in names.items()):
+        frame.notes.append(
+            Note("roles_read", "Read in {file}: {roles}.", file=frame.name, roles=read)
+        )
+    said = "These columns were not used, since they do not say which sex they are for: {names}."
+    frame.notes += unused(said, [shown(name) for name in figures if name not in placed])
 
 
 def _one_symbol_each(roles: Roles) -> Roles:
     """An actuary's D(x) is not d(x); and in capitals, the second LX is Lx."""
     kept: Roles = {}
-    for name, heading in sorted(
-        roles.items(), key=lambda pair: not re.search(r"\bn?[a-z]\(?x", pair[0])
-    ):
-        symbol = heading.role in ("lx", "dx", "ax", "mx") and re.search(r"\bN?[LDAM]\(?[xX]", name)
+    for name in sorted(roles, key=lambda name: not re.search(r"\bn?[a-z]\(?x", name)):
+        symbol = (heading := roles[name]).role in ("lx", "dx", "ax", "mx") and re.search(
+            r"\bN?[LDAM]\(?[xX]", name
+        )
         if not (symbol and heading in kept.values()):
             kept[name] = heading
     return {name: kept[name] for name in roles if name in kept}
 
 
-def _figures(
-    frame: Frame, blocks: dict[tuple[str, ...], dict[str, str]], numbers: dict[str, Numbers]
-) -> dict[str, np.ndarray]:
+def _figures(frame: Frame, blocks: Blocks, numbers: dict[str, Numbers]) -> dict[str, Array]:
     blank = np.full(len(frame.lines), np.nan)
     figures = {}
     for role in dict.fromkeys(role for block in blocks.values() for role in block):
@@ -384,10 +321,8 @@ def _figures(
     return figures
 
 
-def _faults(
-    blocks: list[dict[str, str]], numbers: dict[str, Numbers], length: int
-) -> dict[str, Column]:
-    found = [{role: numbers[name].faults for role, name in block.items()} for block in blocks]
+def _faults(blocks: Blocks, numbers: dict[str, Numbers], length: int) -> dict[str, Column]:
+    found = [{role: numbers[name].faults for role, name in b.items()} for b in blocks.values()]
     roles = {role: 0 for own in found for role in own if own[role] and not role.startswith("_")}
     none = Column.constant("", length)
     return {role: Column.concat([own.get(role) or none for own in found]) for role in roles}
@@ -406,22 +341,18 @@ def _text(
         few = column.texts if len(column.values) < 8 else []
         sexes = {x: h.sex for x in few if not (h := parse_heading(x)).rest and not h.year}
         sexes |= {x: sex for x in few if (sex := sex_named(x))}
+        may_date = name.startswith(UNNAMED) or mentions(name, "year")
+        may_date = may_date and "year" not in map(column_id, frame.columns)
         if (
-            few
-            and len(sexes) == len(few)
-            and all(sexes.values())
+            len(sexes) == len(few)
             and {"female", "male"} <= {*sexes.values()}
+            and all(sexes.values())
         ):
             key, column = (
                 "sex",
                 column.renamed({x: s for x, s in sexes.items() if not sex_named(x)}),
             )
-        elif (
-            (name.startswith(UNNAMED) or mentions(name, "year"))
-            and "year" not in map(column_id, frame.columns)
-            and len(column.values) < 2000
-            and all(map(is_period, column.texts))
-        ):
+        elif may_date and len(column.values) < 2000 and all(map(is_period, column.texts)):
             key = "year"
         for role, wanted in given.items():
             if is_called(name, wanted):
@@ -450,12 +381,8 @@ def _unit(frame: Frame) -> str | None:
         return None
     ages = list(map(parse_age, frame.columns[frame.age].distinct()))
     units = {age.unit for age in ages if age and age.unit}
-    if (
-        sum(not age.unit for age in ages if age and age.lower > 0)
-        > 10
-        > sum(bool(a and a.unit) for a in ages)
-        > 1
-    ):
+    bare = sum(not age.unit for age in ages if age and age.lower > 0)
+    if bare > 10 > sum(bool(age and age.unit) for age in ages) > 1:
         units.add("years")
     if len(units) > 1:
         raise NoTable(
@@ -463,9 +390,3 @@ def _unit(frame: Frame) -> str | None:
             "for people, add everything before the first birthday into age 0."
         )
     return units.pop() if units else age_unit(frame.age)
-
-
-def _moment(frame: Frame, roles: Roles) -> str:
-    counts = [h for h in roles.values() if h.role in POPULATIONS]
-    moments = {h.moment or frame.moment if h.role == "population" else "" for h in counts}
-    return moments.pop() if len(moments) == 1 else ""

@@ -12,7 +12,7 @@ import numpy as np
 from bayes_le.data.validation import HEALTH, Array
 from bayes_le.data.vocabulary import column_id, sex_named, sexes_by_initial
 from bayes_le.io.grid.cells import Column, Mask, Rows
-from bayes_le.io.headings import sex_in
+from bayes_le.io.headings import sex_in, shown
 
 
 @dataclass
@@ -133,4 +133,4 @@ def one_spelling_of_sexes(column: Column) -> Column:
 def canonical(column: str, text: str) -> str:
     """The form in which two files' names for one thing are equal."""
     text = text.removesuffix(".0") if column == "year" else text
-    return (column == "sex" and sex_named(text)) or unicodedata.normalize("NFC", text)
+    return (column == "sex" and sex_named(text)) or unicodedata.normalize("NFC", shown(text))

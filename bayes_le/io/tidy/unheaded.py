@@ -23,7 +23,7 @@ from bayes_le.io.headings import (
     with_role,
 )
 from bayes_le.io.options import ReadOptions
-from bayes_le.io.tidy.frame import Frame, NoTable
+from bayes_le.io.tidy.frame import TIDY_EXAMPLE, Frame, NoTable
 from bayes_le.io.tidy.guesses import Guesser, figure_columns, file_name
 from bayes_le.io.tidy.numbers import NUMBER_LIKE
 from bayes_le.io.tidy.shapes import passes
@@ -181,7 +181,8 @@ def _nothing_by_age(frame: Frame, roles: Roles) -> str:
         return f"{frame.name} holds life expectancies, and nothing to compute them from."
     return (
         f"{frame.name} has no column of deaths, population, exposure, mx, qx, lx or dx. Its "
-        f"columns are {listed(map(shown, frame.columns), 12)}. Name one with --column ROLE=NAME."
+        f"columns are {listed(map(shown, frame.columns), 12)}. Name one with --column ROLE=NAME. "
+        + TIDY_EXAMPLE
     )
 
 
