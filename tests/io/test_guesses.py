@@ -233,3 +233,25 @@ def test_counts_that_the_user_calls_rates_are_doubted():
 def test_thousands_in_a_heading(heading):
     one = read(table(**{heading: CLEAN.population / 1e3}))
     assert one.population == pytest.approx(PEOPLE)
+
+
+def test_deaths_and_their_population_come_before_the_causes_beside_them():
+    causes = {f"r{n}": (CLEAN.deaths / (n + 6.5)).round(2) for n in range(1, 9)}
+    first = advice(table(risk=PEOPLE, dt=DEATHS, **causes))[0]
+    assert first == {"columns": {"deaths": "dt", "population": "risk"}}
+
+
+def test_annuitants_rates_are_rates():
+    one = read(table(**{"qx annuitants": TABLE.qx.where(TABLE.qx == 1, TABLE.qx / 12)}))
+    assert one.qx[0] == pytest.approx(TABLE.qx[0] / 12)
+
+
+def test_fecundity_is_no_death_rate():
+    with pytest.raises(InputError, match="fecundity"):
+        read({"age": range(6), "px": [0.4, 0.6, 0.8, 0.8, 0.7, 0], "mx": [0, 0, 1.2, 1.5, 1.5, 1]})
+    assert e0(read(table(px=1 - TABLE.qx, mx=TABLE.mx))) == pytest.approx(E0)
+
+
+def test_lx_without_the_widths_does_not_set_the_rates():
+    one = read(table(lx=TABLE.lx, Lx=TABLE.Lx / TABLE.n, ex=TABLE.ex))
+    assert e0(one) == pytest.approx(E0, abs=0.03)

@@ -135,7 +135,7 @@ def _closed(
     groups = groups._replace(end=math.inf)
     if "mx" in columns:
         rates = columns["mx"][:-1]
-    elif lx is not None and lived is not None and (lived[:-1] > 0).all() and (lx > 0).all():
+    elif lx is not None and lived is not None and _is_lived_by(lx, lived, groups):
         rates = (-np.diff(lx) if qx is None else (lx * qx)[:-1]) / lived[:-1]
     else:
         dying = qx if lx is None else qx_from_lx(lx)
@@ -146,6 +146,12 @@ def _closed(
     said = "The table's own life expectancy at {age:g}, {ex:.2f}, closes it."
     notes.append(Note("closed_by_own_ex", said, age=groups.lower[-1], ex=last))
     return groups
+
+
+def _is_lived_by(lx: Array, lived: Array, groups: Groups) -> bool:
+    """Whether Lx is on the scale of lx, within rounding; some tables leave out the widths."""
+    alive = lived[:-1] / np.diff(groups.lower)
+    return bool(lx.all() and alive.all() and 0.9 * sum(lx[1:]) < sum(alive) < 1.1 * sum(lx[:-1]))
 
 
 def _from_person_years(

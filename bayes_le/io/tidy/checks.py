@@ -89,6 +89,13 @@ def _check_rates(frame: Frame, roles: Roles, options: ReadOptions) -> None:
     if count >= max(3, 0 if own.is_human else len(rates) / 2):
         fault = f"{frame.name}: {role} reaches {rates.max():g}, and is too high at {count} ages."
         raise Question(fault, [{"per": one} for one in pers or PERS[1:4]], ScaleError.advice)
+    if role == "mx" and "px" in frame.columns and role not in options.columns:
+        alive, by_rates = profile(frame, ["px"], options).means[:-1], -rates * np.diff(own.lower)
+        if len(alive) == len(rates) and 2 * sum(abs(alive - np.exp(by_rates)) > 0.2) > len(alive):
+            raise InputError(
+                f"In {frame.name}, mx does not agree with px, and may be fecundity, as it is in "
+                " ecology. Give the survivors as lx, or 1 - px as qx."
+            )
     if role in options.columns and own.is_human and not pers:
         said = (
             "{heading!r} was read as {role}, as you said, though it does not rise with age as the "

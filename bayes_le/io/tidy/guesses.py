@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import product
 from pathlib import PurePath
 from typing import Any
 
@@ -31,6 +31,7 @@ Answer = dict[str, Any]
 
 _DEATHS = {"deaths", "annual_deaths"}
 _SCHEDULES = {"mx", "qx", "lx", "dx"}
+_MOST_PAIRED = 3
 _IN_WORDS = ("deaths", "exposure", "population", "mx", "qx", "lx")
 
 
@@ -192,35 +193,36 @@ class Guesser:
 
     def _answers(self, columns: Roles, roles: Roles, said: Sequence[str] = ()) -> list[Answer]:
         """Every role that the columns pass for, the likeliest first."""
-        kinds = _kinds(columns)
-        found = [self.readings(kind, roles) for kind in kinds]
-        if len(kinds) > 1 and not roles and (shared := _shared(found)):
-            # More than two are one figure for several places; two may be deaths and people.
-            few = 2 * (len(kinds) == 2 and shared[0].role not in _SCHEDULES)
-            kinds, found = [columns, *kinds[:few]], [shared, *found[:few]]
-        # A heading that says `rate` leaves the other columns to be counts.
-        rates = [k for k, own in zip(kinds, found, strict=True) if _is_rate(k) and own]
-        each = [
-            (kind, one, own)
-            for kind, own in zip(kinds, found, strict=True)
-            for one in own
-            if one.role not in _SCHEDULES or kind in rates or not rates
-        ]
-        pairs = [
-            (dying, living)
-            for (dying, one, _), (living, two, _) in permutations(each[:40] * (not roles), 2)
-            if (one.role, two.role) == ("deaths", "population")
-            and not dying.keys() & living.keys()
-            and passes("population", self.readings(living, with_role("deaths", dying)))
-        ]
+        found = [(kind, self.readings(kind, roles)) for kind in _kinds(columns)]
+        pairs = [] if roles else self._pairs(found)
+        if len(found) > 1 and not (roles or pairs) and (shared := _shared([x for _, x in found])):
+            found = [(columns, shared)]  # one figure, for several places
         # Deaths alone give a wrong number where other columns give a life table.
         paired = [kind for pair in pairs for kind in pair]
-        whole = [x for x in each if x[2][0].role in _SCHEDULES and x[0] not in paired]
-        each = whole if (pairs or whole) and not roles else each
+        whole = [(kind, own) for kind, own in found if own and own[0].role in _SCHEDULES]
+        # Beside those, figures that would be rates only in some other unit are anything else.
+        plain = [(kind, own) for kind, own in whole if own[0].per == 1 and kind not in paired]
+        whole = [(k, own) for k, own in whole if _is_rate(k)] or (plain if pairs else whole)
+        found = whole if (pairs or whole) and not roles else found
+        each = [(kind, one, own.index(one)) for kind, own in found for one in own]
         each = [x for x in each if x[1].role in _SCHEDULES and "_rate" in said] or each
-        each.sort(key=lambda x: (x[1].role == "qx" and "deaths" in said, x[2].index(x[1])))
+        each.sort(key=lambda x: (x[1].role == "qx" and "deaths" in said, x[2]))
         named = [{"deaths": self._name(one), "population": self._name(two)} for one, two in pairs]
         return [{"columns": x} for x in named] + [self._answer(kind, one) for kind, one, _ in each]
+
+    def _pairs(self, found: list[tuple[Roles, list[Reading]]]) -> list[tuple[Roles, Roles]]:
+        """The columns that could be deaths and their population, the most deaths first."""
+        dying = [kind for kind, own in found if passes("deaths", own)]
+        dying.sort(key=lambda kind: (self.profile(kind).is_whole, self.profile(kind).sums.sum()))
+        # Among many columns that are alike, one is not the population of another.
+        living = [kind for kind, own in found if passes("population", own)]
+        living = [kind for kind in living if len(found) < 4 or kind not in dying]
+        return [
+            (deaths, people)
+            for deaths, people in product(dying[::-1][:_MOST_PAIRED], living[:_MOST_PAIRED])
+            if deaths is not people
+            if passes("population", self.readings(people, with_role("deaths", deaths)))
+        ]
 
     def _answer(self, columns: Roles, reading: Reading) -> Answer:
         is_stated = reading.per == 1 or math.isclose(reading.per * self._scale(columns), 1)

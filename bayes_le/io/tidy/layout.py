@@ -18,6 +18,7 @@ from bayes_le.io.grid.cells import HEAD, Mask, Sheet
 from bayes_le.io.headings import (
     MEASURES,
     TOTALS,
+    age_unit,
     is_age_heading,
     parse_heading,
     sex_in,
@@ -25,6 +26,7 @@ from bayes_le.io.headings import (
     split_age,
 )
 from bayes_le.io.limits import check_limit
+from bayes_le.io.remarks import as_flags
 from bayes_le.io.tidy.age_labels import Sign, date_ranges, loose_age, sign_of_ages
 from bayes_le.io.tidy.ages_across import ages_across, bring_weeks_down
 from bayes_le.io.tidy.frame import TIDY_EXAMPLE, Frame, NoTable, frame_of, frame_under, lines_of
@@ -349,7 +351,8 @@ def _why_not(sheet: Sheet, wanted: str) -> str:
         return f"{sheet.name} has one column. Give a bare list by age as --mx, --qx or --dx."
     if all(is_number(cell) or loose_age(cell) for cell in widest):
         return f"{sheet.name} has no headings. Add a first row that names the columns."
+    option = as_flags({"columns": {"age": shown(next(filter(age_unit, widest), "NAME"))}})
     return (
         f"{sheet.name} has no age column. Its headings seem to be {listed(map(shown, widest))}. "
-        "Name the ages with --column age=NAME, or give totals alone with --population."
+        f"Name the ages with {option}, or give totals alone with --population."
     )

@@ -258,18 +258,15 @@ def _blocks(frame: Frame, roles: Roles) -> Blocks:
             one, other = shown(block[role]), shown(name)
             fault = f"{frame.name} has two columns of {role}: {one!r} and {other!r}."
             answers = [{"columns": {role: x}} for x in (one, other) if one != other]
-            raise Question(
-                fault, answers, "A heading must tell them apart, by a sex, a year or a name."
-            )
+            raise Question(fault, answers, "Tell them apart by a sex, a year or a name.")
         block.setdefault(role, name)
     blocks = {label: b for label, b in blocks.items() if b.keys() - set(CHECKS)} or blocks
     # One figure for births cannot be that of each sex, but one length is every period's.
     common = {role: name for role, name in shared.items() if role.startswith("year")}
     if not (whole := [label for label in blocks if label[1] in ("", "total")]):
         common |= {role: name for role, name in shared.items() if role in SURVEYS}
-    blocks = {
-        k: (shared if k in whole or len(blocks) == 1 else common) | v for k, v in blocks.items()
-    }
+    for label, block in blocks.items():
+        blocks[label] = (shared if label in whole or len(blocks) == 1 else common) | block
     return blocks or {("", "", ""): {}}
 
 
@@ -277,17 +274,12 @@ def _say_sources(frame: Frame, roles: Roles, blocks: Blocks) -> None:
     """Say which headings have which role, where they are not its name, and which have no place."""
     figures, placed = having(roles, *FIGURES), {n for b in blocks.values() for n in b.values()}
     names = defaultdict(list)
-    for name, heading in figures.items() if not frame.measures else ():
-        if (
-            name in placed
-            and name not in frame.added
-            and compact(name) != compact(str(heading.role))
-        ):
-            names[heading.role].append(repr(shown(name)))
+    for name, role in ((name, str(h.role)) for name, h in figures.items() if name in placed):
+        if not (frame.measures or name in frame.added or compact(name) == compact(role)):
+            names[role].append(repr(shown(name)))
     if read := "; ".join(f"{role} from {listed(own, 3)}" for role, own in names.items()):
-        frame.notes.append(
-            Note("roles_read", "Read in {file}: {roles}.", file=frame.name, roles=read)
-        )
+        said = "Read in {file}: {roles}."
+        frame.notes.append(Note("roles_read", said, file=frame.name, roles=read))
     said = "These columns were not used, since they do not say which sex they are for: {names}."
     frame.notes += unused(said, [shown(name) for name in figures if name not in placed])
 
@@ -296,11 +288,9 @@ def _one_symbol_each(roles: Roles) -> Roles:
     """An actuary's D(x) is not d(x); and in capitals, the second LX is Lx."""
     kept: Roles = {}
     for name in sorted(roles, key=lambda name: not re.search(r"\bn?[a-z]\(?x", name)):
-        symbol = (heading := roles[name]).role in ("lx", "dx", "ax", "mx") and re.search(
-            r"\bN?[LDAM]\(?[xX]", name
-        )
-        if not (symbol and heading in kept.values()):
-            kept[name] = heading
+        is_capital = re.search(r"\bN?[LDAM]\(?[xX]", name) and roles[name].role in MEASURES
+        if not (is_capital and roles[name] in kept.values()):
+            kept[name] = roles[name]
     return {name: kept[name] for name in roles if name in kept}
 
 

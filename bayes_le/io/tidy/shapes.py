@@ -89,9 +89,8 @@ def profile(frame: Frame, names: Collection[str], options: ReadOptions) -> Profi
     steps = steps[~np.isnan(steps)]
     # A row's number, or a year of birth, keeps step with the rows or the ages.
     slopes = (np.diff(highest[:-1]), np.diff(highest[:-1]) / np.diff(starts[:-1]))
-    counts_up = len(starts) > _FEWEST_GROUPS and (
-        any(np.ptp(slope) == 0 for slope in slopes) or 0.8 * len(steps) < (steps == 1).sum()
-    )
+    counts_up = len(starts) > _FEWEST_GROUPS and any(np.ptp(slope) == 0 for slope in slopes)
+    counts_up |= len(steps) > 3 and (steps == 1).mean() > 0.8
     varies = np.count_nonzero(steps) > 0.1 * len(steps) and len(set(highest)) > 1 and not counts_up
     is_open = bool(np.isinf(upper).any())
     is_whole = not (values[rows] % 1).any()
@@ -213,6 +212,7 @@ def _rates(own: Profile) -> list[Reading]:
         return []
     # Everybody in an open group dies, so its probability is 1 and its rate is not.
     roles = ["qx", "mx"] if widths.max() == 1 else ["mx"] if own.is_open else ["mx", "qx"]
+    ends_in_one = ["qx"] if values[-1] == 1 else []
     found = []
     for per in PERS:
         scaled = values[:-1] / per
@@ -220,7 +220,11 @@ def _rates(own: Profile) -> list[Reading]:
         for role in ["qx"] if values[-1] == per else roles:
             if (role == "mx" or values.max() <= per) and _is_human_hazard(own.lower, hazards[role]):
                 found.append(Reading(role, per))
-    return found
+    # Insured lives and projections lie below the limits, and their tables are per head.
+    is_rising = values[-1] > 3 * values.min() and values[-2] > 2 * np.median(values)
+    return found or [
+        Reading(role) for role in ends_in_one or roles if is_rising and values.max() <= 1
+    ]
 
 
 def _is_human_hazard(lower: Array, hazards: Array) -> bool:

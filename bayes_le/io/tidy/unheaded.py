@@ -29,8 +29,6 @@ from bayes_le.io.tidy.numbers import NUMBER_LIKE
 from bayes_le.io.tidy.shapes import passes
 
 _MOST_MEASURES = 40
-# With fewer, figures under strange headings are a side table.
-_FEWEST_AGES = 8
 
 
 def role_of_file(frame: Frame, options: ReadOptions) -> str | None:
@@ -114,14 +112,18 @@ def unheaded(frame: Frame, free: Roles, roles: Roles, options: ReadOptions) -> R
         return roles | with_role("births", values)
     if values and frame.age and frame.measure:
         return roles | with_role(frame.measure, values)
-    is_table = frame.age and len(frame.columns[frame.age].distinct()) >= _FEWEST_AGES
-    if values and frame.age and (bare or is_table or all(h.role for h in values.values())):
+    if values and frame.age and (bare or not _is_aside(frame)):
         others = {name: heading for name, heading in others.items() if name not in values}
         taken = guesser.from_words(values, others, bool(bare))
         roles = {name: h for name, h in roles.items() if name not in values} | taken
         if having(roles, *MEASURES):
             return roles
     raise NoTable(_nothing_by_age(frame, roles))
+
+
+def _is_aside(frame: Frame) -> bool:
+    """Whether this is a small table among others, by judgement; its columns are not asked about."""
+    return bool(frame.tab or frame.caption) and len(frame.columns[str(frame.age)].distinct()) < 8
 
 
 def _keep_counts(frame: Frame) -> None:
