@@ -170,3 +170,41 @@ def test_decoy_columns_change_nothing_or_are_refused(names):
         unchanged += 1
         assert totals(found) == near(FROM_ENTRY if names[0] else FROM_BIRTH), list(table)
     assert unchanged >= 2
+
+
+PATIENTS = pd.DataFrame({"age": LIVES.entry * 5 + 30, "time": lives(2).exit, "death": LIVES.died})
+
+
+def test_an_age_beside_a_time_is_first_offered_as_the_age_at_entry():
+    first = advice(PATIENTS)[0]
+    assert first == {"entry_age": "age", "exposure": "time"}
+    assert read(PATIENTS, **first).ages.bounds[0] >= 30
+    (doubt,) = (one for one in read(PATIENTS, exit_age="time").warnings if one.kind == "unused")
+    assert doubt.values["argument"] == "entry_age=age --column exposure=time"
+
+
+@pytest.mark.parametrize(("unit", "per_year"), [("days", 365.25), ("months", 12)])
+def test_a_follow_up_in_another_unit_than_the_age(unit, per_year):
+    table = PATIENTS.assign(time=PATIENTS.time * per_year)
+    for name in ("time", "futime"):
+        with pytest.raises(ble.InputError, match="in another unit"):
+            read(table.rename(columns={"time": name}))
+    cohort = read(table.set_axis(["entry age (years)", f"follow up ({unit})", "death"], axis=1))
+    assert (cohort.unit, totals(cohort)) == ("years", near([LIVES.died.sum(), PATIENTS.time.sum()]))
+    cohort = read(table.rename(columns={"time": unit}), entry_age="age", exposure=unit)
+    assert "entry_unit" in [doubt.kind for doubt in cohort.warnings]
+
+
+def test_only_a_column_that_suggests_an_entry_is_offered_as_one():
+    table = LIVES.rename(columns={"entry": "x"}).assign(thorax=0.05, partners=[0, 0.1] * 30)
+    entry, others = (one.values for one in read(table).warnings if one.kind == "unused")
+    assert (entry["argument"], others["names"]) == ("entry_age=x", "thorax, partners")
+
+
+def test_abbreviated_headings_and_a_third_code_of_fate():
+    rows = [f"1950-01-0{n},199{n}-01-01,{code}\n" for n, code in enumerate("11223", 1)]
+    text = "birthdat,exitdat,exitstat\n" + "".join(rows)
+    with pytest.raises(ble.InputError, match="each of 1, 2, 3 means"):
+        read(text)
+    relabel = {"exitstat:1": "dead", "exitstat:2": "alive", "exitstat:3": "alive"}
+    assert ble.read(io.StringIO(text), relabel=relabel).deaths.sum() == 2

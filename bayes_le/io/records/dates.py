@@ -1,4 +1,4 @@
-"""The dates in records of individuals."""
+"""From the dates in records of individuals to their ages."""
 
 import datetime
 import re
@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_le.data.remarks import Doubt, Note, Remark
-from bayes_le.data.validation import Array
+from bayes_le.data.validation import Array, listed
 from bayes_le.errors import InputError
 from bayes_le.io.dates import SERIAL, from_serial, parse_date
 from bayes_le.io.grid.cells import Column, Mask
-from bayes_le.io.records.finding import BLANK, Records
+from bayes_le.io.records.finding import BLANK, DAYS, LAST_DATES, Records
 
 _MONTH = r"[^\W\d]{3,9}\.?"
 _SHORT_YEAR = re.compile(
@@ -23,9 +23,39 @@ _CLOCK = r"(?i)^(.*?)(?:,?[ T](\d\d?:\d\d[\d:.]*(?: ?[ap]m)?(?: ?(?:z|utc|gmt|[-
 _WEEKDAY = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 
 
-def read_dates(records: Records, remarks: list[Remark]) -> dict[str, Array]:
+def ages_from_dates(records: Records, values: dict[str, Array], unit: str | None) -> str:
+    """Add the ages that the dates give to `values`, and give their unit."""
+    days, origin = _days(records), records.first("birth_date", "entry_date", "capture_date")
+    if not origin:
+        raise InputError(f"{records.frame.name} has dates of exit, and needs a column birth_date.")
+    records.refuse(np.isnan(days[origin]), origin, "every individual needs one")
+    spans = {role: days[role] - days[origin] for role in days if role != "birth_date"}
+    for role, span in spans.items():
+        began = records[origin].at((span < 0).argmax())
+        hint = "" if re.search(r"\d{4}", began) else ". Write years with four digits"
+        records.refuse(span < 0, role, f"that is before its {records.roles[origin]}, {began}{hint}")
+    _check_strays(records, days, origin)
+    if aged := origin != "birth_date" and "entry_age" in values:
+        records.refuse(np.isnan(values["entry_age"]), "entry_age", "every individual needs one")
+    elif origin == "entry_date":
+        said = "With no birth_date or entry_age, ages were counted from entry. If individuals were "
+        said += "caught at unknown ages, use the captive model."
+        records.remarks.append(Doubt("ages_from_entry", said))
+    if unit is None:
+        is_brief = not aged and np.nan_to_num([*spans.values()]).max() < 2 * DAYS["years"]
+        unit = "days" if is_brief else "years"
+        said = "The dates were turned into ages in {unit}; --unit chooses another."
+        records.remarks.append(Note("unit_of_dates", said, unit=unit))
+    if unit not in DAYS:
+        raise InputError(f"With dates, the unit must be one of {listed(DAYS)}; it is {unit!r}.")
+    start = values["entry_age"] if aged else 0
+    values |= {role: start + span / DAYS[unit] for role, span in spans.items()}
+    return unit
+
+
+def _days(records: Records) -> dict[str, Array]:
     """Each column of dates as days since 1970. All share one order of day and month."""
-    roles = [role for role in records.roles if role.endswith("_date")]
+    roles, remarks = [role for role in records.roles if role.endswith("_date")], records.remarks
     cells = Column.concat([records[role].compact() for role in roles])
     # Without their times of day, a million cells have few distinct texts to parse.
     dates = cells.sub(_CLOCK, r"\1\3").sub(_WEEKDAY, "").sub(rf"^({SERIAL})[.,]\d+$", r"\1")
@@ -34,7 +64,7 @@ def read_dates(records: Records, remarks: list[Remark]) -> dict[str, Array]:
     found = dict(zip(roles, np.split(days, len(roles)), strict=True))
     for role in roles:
         why = "it must be a date from 1500 to 2199, such as 2020-01-31"
-        why += "; for one still alive, give the day last seen" * (role[:4] in ("exit", "deat"))
+        why += "; for one still alive, give the day last seen" * (role in LAST_DATES)
         records.refuse(np.isnan(found[role]) & ~records[role].matches(BLANK), role, why)
     return found
 
@@ -65,9 +95,7 @@ def _in_full(dates: Column, remarks: list[Remark]) -> Column:
         ("century", f"Years of two digits were taken to lie from {last - 99} to {last}", years),
     ):
         for typed, read in list(changes.items())[:1]:
-            remarks.append(
-                Note(kind, said + ", so that {typed} is {read}.", typed=typed, read=read)
-            )
+            remarks.append(Note(kind, said + ": {typed} is {read}.", typed=typed, read=read))
     dates = dates.renamed(serials | years).sub(r"^(\pL+\.?[- ]\d{4})$", r"1 \1")
     return dates.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
 
@@ -77,19 +105,17 @@ def _in_order(dates: Column, file: str, remarks: list[Remark]) -> Column:
         return dates
     day_first = any(int(date[1]) > 12 or date[2] == "." for date in found)
     if not day_first and all(int(date[3]) <= 12 for date in found):
-        raise InputError(
-            f"In {file}, a date such as {found[0][0]} could have the day or the month first. Write "
-            "dates as 2020-01-31."
-        )
+        fault = f"a date such as {found[0][0]} could have the day or the month first"
+        raise InputError(f"In {file}, {fault}. Write dates as 2020-01-31.")
     said = "Dates such as {typed} were read as {order} and year."
     order = "day, month" if day_first else "month, day"
     remarks.append(Note("date_order", said, typed=found[0][0], order=order))
     return dates.sub(_YEAR_LAST, r"\4-\3-\1" if day_first else r"\4-\1-\3")
 
 
-def check_dates(records: Records, days: dict[str, Array], origin: str) -> list[Remark]:
+def _check_strays(records: Records, days: dict[str, Array], origin: str) -> None:
     """Name a life that begins long before all the others, or ends long after them or today."""
-    ends = [role for role in ("exit_date", "death_date") if role in days]
+    ends = [role for role in LAST_DATES if role in days]
     end = np.fmax.reduce([days[role] for role in ends])
     lived, tomorrow = end - days[origin], time.time() / 86_400 + 1
     late, far = _strays(end, lived), "that is far from all the other dates"
@@ -98,11 +124,9 @@ def check_dates(records: Records, days: dict[str, Array], origin: str) -> list[R
         is_late, is_future = late & (days[role] == end), days[role] > tomorrow
         records.refuse(is_late & is_future, role, f"{far}, and has not yet come")
         faults += [(is_late, role, far), (is_future, role, "that has not yet come")]
-    return [
-        Doubt("stray_date", "{fault} A wrong date can move the answer far.", fault=said)
-        for fault in faults
-        if (said := records.fault(*fault))
-    ]
+    said = "{fault} A wrong date can move the answer far."
+    for fault in (records.fault(*fault) for fault in faults if fault[0].any()):
+        records.remarks.append(Doubt("stray_date", said, fault=fault))
 
 
 def _strays(dates: Array, lived: Array) -> Mask:

@@ -1,20 +1,20 @@
 """Which columns could hold a role of records: to ask between them, or to suggest them."""
 
 import re
-from collections.abc import Sequence
-from itertools import pairwise, product
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from bayes_le.data.validation import Array, listed
-from bayes_le.data.vocabulary import column_id, terms
+from bayes_le.data.vocabulary import terms
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Sheet, group_numbers
-from bayes_le.io.headings import RECORD_ROLES, is_age_heading, is_called
+from bayes_le.io.headings import RECORD_ROLES, age_unit, is_age_heading, is_called
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.records import finding
-from bayes_le.io.records.finding import ENDS, FATES, GUESSED, Records, fates, is_grid, numbers
-from bayes_le.io.remarks import Question, as_flags
+from bayes_le.io.records.finding import FATES, SPANS, TIMES, Records, fates, is_like, numbers
+from bayes_le.io.remarks import Question, as_choice, as_flags
 from bayes_le.io.tidy.frame import frame_under
 from bayes_le.io.tidy.heading_rows import is_number
 
@@ -24,22 +24,21 @@ _HINTS = {
     "exit_age": r"time|surv|follow|stop|years|\b(dur|life|(age|t|fu|os|(hour|day|week|month)s)\b)",
     "died": r"dea[dt]|died|deceas|event|stat(us)?\b|cens|alive|surviv|fail|delta|^[cde]( \d)?$",
 }
-_KIN = {"exit_age": ENDS[:5], "died": FATES, "entry_age": ("entry_age",)}
+_KIN = {"exit_age": TIMES, "died": FATES, "entry_age": ("entry_age",)}
 _OPPOSITE = r"(?i)censored|alive|surviv"
 _REVERSED_KEY = r"(?i)0\W+(dead|died|death)|2\W+(alive|cens)|1\W+(alive|cens)(?!.*2)"
 _CALENDAR = r"^(1[89]|20)\d\d([.,]\d+)?$"
+_OLDEST = 110  # few studies of people have anyone older; it is judgement
 
 
 def _sureness(heading: str, role: str) -> int:
-    rank, meant = finding.role_of(heading) or (GUESSED, "")
-    if meant in _KIN[role] and rank < GUESSED:
-        is_vague = meant in ("time", "duration") or re.match(finding.VAGUE_FATE, heading)
-        return _VAGUE if is_vague else _KNOWN
-    words = " ".join(terms(heading))
-    if meant in _KIN[role] or (role in _HINTS and re.search(_HINTS[role], words)):
+    rank, meant = finding.role_of(heading)
+    if meant in _KIN[role] and rank < finding.GUESSED:
+        return _VAGUE if meant in SPANS or re.match(finding.VAGUE_FATE, heading) else _KNOWN
+    if meant in _KIN[role] or (role in _HINTS and is_like(f".*({_HINTS[role]}).*", heading)):
         return _HINTED
-    is_code = column_id(heading) in finding.GROUPS or re.search(r"(id|male|sex|trt)\b", words)
-    return _OTHER if is_code or re.fullmatch(finding.ID, words) else _SILENT
+    is_code = is_like(rf"{finding.GROUPS}|{finding.ID}|.*(id|male|sex|trt)\b.*", heading)
+    return _OTHER if is_code else _SILENT
 
 
 def _figures(records: Records, heading: str, role: str) -> Array | None:
@@ -50,15 +49,18 @@ def _figures(records: Records, heading: str, role: str) -> Array | None:
         return found if np.isnan(found).mean() < 0.1 and 0 in found and 1 in found else None
     found = numbers(column)
     is_time = (found >= 0).mean() > 0.9 and len(np.unique(found)) > 2
-    return found if is_time and not (is_grid(column) or column.matches(_CALENDAR).all()) else None
+    is_time = is_time and not (finding.is_grid(column) or column.matches(_CALENDAR).all())
+    return found if is_time else None
 
 
-def _choices(headings: Sequence[str], role: str, options: ReadOptions) -> list[dict[str, str]]:
+def _choices(records: Records, headings: Iterable[str], role: str) -> list[dict[str, str]]:
     """Each way to name one of these, the likeliest first. `cens` is written for either fate."""
 
-    def doubt(name: str) -> tuple[bool, int, bool]:
-        is_named = any(is_called(name, wanted) for wanted in options.columns.values())
-        return not is_named, -_sureness(name, role), is_age_heading(name)  # age is a covariate
+    def doubt(name: str) -> tuple[bool, int, bool, bool]:
+        is_named = any(is_called(name, wanted) for wanted in records.options.columns.values())
+        # A follow-up is likelier to be the exit than another time, and an age to be a covariate.
+        is_last = role == "exit_age" and re.search(r"(?i)^fu|follow|last|exit|death", name)
+        return not is_named, -_sureness(name, role), not is_last, "age" in terms(name)
 
     def roles(name: str) -> Sequence[str]:
         if role == "died" and re.search(_OPPOSITE, name):
@@ -68,80 +70,92 @@ def _choices(headings: Sequence[str], role: str, options: ReadOptions) -> list[d
     return [{one: name} for name in sorted(headings, key=doubt) for one in roles(name)]
 
 
-def check_guesses(records: Records, options: ReadOptions) -> None:
+def ask(records: Records, fault: str, *answers: dict[str, str]) -> Question:
+    """A question whose answers each name some columns."""
+    tried = [{"columns": answer} for answer in answers]
+    return Question(f"In {records.frame.name}, {fault}", tried, f"Say {as_flags(tried[0])}.")
+
+
+def check_guesses(records: Records) -> None:
     """Ask about a role that the user did not name, if it has a rival or its figures belie it."""
-
-    def ask(fault: str, *answers: dict[str, str]) -> Question:
-        tried = [{"columns": answer} for answer in answers]
-        return Question(f"In {records.frame.name}, {fault}", tried, f"Say {as_flags(tried[0])}.")
-
     for role, kin in _KIN.items():
-        held = records.first(kin)
-        if not held or records.is_named(held, options):
+        if not (held := records.first(*kin)) or records.is_named(held):
             continue
         name = records.roles[held]
-        if rivals := _rivals(records, held, role):
+        names = [name, *_rivals(records, held, role)]
+        if held in SPANS and "entry_age" not in records.roles:
+            _check_baseline(records, name, names)
+        if len(names) > 1:
             what = "who died" if role == "died" else f"the {role.replace('_', ' ')}"
-            fault = f"any of {listed([name, *rivals])} could tell {what}."
-            raise ask(fault, *_choices([name, *rivals], role, options))
-        if role == "died" and (unclear := _against_codes(records, held)):
-            why, ways = unclear
-            raise ask(f"the codes of {name} are unclear: {why}.", *({way: name} for way in ways))
-        if role == "exit_age" and (counts := _counted_in(records)):
-            raise ask(
-                f"{counts} seems to count individuals. If so, give counts under the headings age, "
-                "deaths and censored. Or is each row one individual?",
-                {role: name},
-            )
-        if role == "exit_age" and "year" in terms(name) and records[held].matches(_CALENDAR).all():
-            raise InputError(
-                f"In {records.frame.name}, {name} holds calendar years. Give ages, or whole dates."
-            )
+            fault = f"any of {listed(names)} could tell {what}."
+            raise ask(records, fault, *_choices(records, names, role))
+        if role == "died":
+            _check_codes(records, held)
+        elif held in TIMES and (counts := _counted_in(records)):
+            fault = f"{counts} seems to count individuals. If so, give counts under the headings "
+            fault += "age, deaths and censored. Or is each row one individual?"
+            raise ask(records, fault, {role: name})
+        elif held in TIMES and "year" in terms(name) and records[held].matches(_CALENDAR).all():
+            fault = f"{name} holds calendar years. Give ages, or whole dates."
+            raise InputError(f"In {records.frame.name}, {fault}")
 
 
 def _rivals(records: Records, held: str, role: str) -> list[str]:
     """The unused columns that are as likely to hold a role, and that disagree with its own."""
-    name = records.roles[held]
-    least = _sureness(name, role)
+    least = _sureness(name := records.roles[held], role)
     if (role, least) == ("died", _VAGUE):  # a status need not be the vital one
         least = _HINTED
     own = fates(records[held], held) if role == "died" else numbers(records[held])
-    return [
-        other
-        for other in records.free
-        if name != role
-        and _sureness(other, role) >= least
-        and (found := _figures(records, other, role)) is not None
-        and not np.array_equal(found, own, equal_nan=True)
-    ]
+    likely = (other for other in records.free if name != role and _sureness(other, role) >= least)
+    found = {other: _figures(records, other, role) for other in likely}
+    return [k for k, v in found.items() if v is not None and not np.array_equal(v, own, True)]
 
 
-def _against_codes(records: Records, role: str) -> tuple[str, Sequence[str]] | None:
-    """Any reason to read the numbers that stand for fates otherwise, and the roles to try."""
-    name, column = records.roles[role], records[role]
-    exit, is_vague = records.first(ENDS[:5]), re.match(finding.VAGUE_FATE, name)
+def _check_baseline(records: Records, held: str, names: Sequence[str]) -> None:
+    """Beside a time, a bare age is as a rule the age at entry, and often in another unit."""
+    age = next((n for n in (held, *records.free) if is_age_heading(n) and len(n) > 1), "")
+    times = _choices(records, (name for name in names if not is_age_heading(name)), "exit_age")
+    if not (age and times) or (ages := _figures(records, age, "entry_age")) is None:
+        return
+    time = times[0]["exit_age"]
+    fault = f"{age} seems to be the age at entry, and {time} the time since then"
+    reached = ages + numbers(records.frame.columns[time])
+    if age_unit(age) != age_unit(time) or (reached > _OLDEST).any():
+        raise InputError(
+            f"In {records.frame.name}, {fault}, perhaps in another unit. Head them with their own "
+            "units, as in 'entry age (years)' and 'follow up (days)'. Only for survival since "
+            f"entry, whatever the age, say {as_flags({'columns': times[0]})}."
+        )
+    if age != held:  # else they are rivals for the exit
+        answers = {"entry_age": age, "exposure": time}, times[0], {"exit_age": age}
+        raise ask(records, f"{fault}. Make sure that they are in the same unit.", *answers)
+
+
+def _check_codes(records: Records, role: str) -> None:
+    """Ask if there is a reason to read the numbers that stand for fates the other way round."""
+    name, column, exit = records.roles[role], records[role], records.first(*TIMES)
+    if not column.matches(r"^\d").any() or np.isnan(died := fates(column, role)).any():
+        return
     times = np.nan_to_num(numbers(records[exit])) if exit else np.zeros(len(column))
-    if not column.matches(r"^\d").any():
-        return None
-    if role == "died" and re.search(_REVERSED_KEY, name):
-        return "its heading gives the higher one to the living", ["censored"]
-    if finding.has_twos(column) and not is_vague and (name != "died" or all(np.diff(times) > 0)):
-        return "2 could mean yes as in R, or no as in surveys, or be a count", [*FATES, "deaths"]
+    is_vague, ties = re.match(finding.VAGUE_FATE, name), np.unique(times, return_counts=True)[1]
     # The end of a study leaves a heap of the living. That five make a heap is judgement.
-    died, ties = fates(column, role) == 1, np.unique(times, return_counts=True)[1]
     is_heap = ties[-1] >= max(5, ties.max()) and died[times == times.max()].all()
-    if is_vague and is_heap and not died.all():
-        return f"the {ties[-1]:,} that were seen last would all have died together", FATES[::-1]
-    return None
+    if role == "died" and re.search(_REVERSED_KEY, name):
+        why, ways = "its heading gives the higher one to the living", ["censored"]
+    elif finding.has_twos(column) and not is_vague and (name != "died" or all(np.diff(times) > 0)):
+        why, ways = "2 could mean died as in R, or censored, or be a count", [*FATES, "deaths"]
+    elif is_vague and is_heap and not died.all():
+        why, ways = f"the {ties[-1]:,} seen last would all have died together", ["censored", "died"]
+    else:
+        return
+    raise ask(records, f"the codes of {name} are unclear: {why}.", *({way: name} for way in ways))
 
 
 def _counted_in(records: Records) -> str | None:
     """A column that seems to say how many each row stands for, since no two rows are alike."""
     columns, rows = records.frame.columns, len(records.frame.lines)
-    if any(re.fullmatch(finding.ID, " ".join(terms(name))) for name in columns):
-        return None
-    for name in records.free:
-        if re.fullmatch(rf"{finding.COUNTS}|(n |at |n at )?risk|alive", " ".join(terms(name))):
+    for name in () if any(is_like(finding.ID, name) for name in columns) else records.free:
+        if is_like(rf"{finding.COUNTS}|(n |at |n at )?risk|alive", name):
             counts = numbers(columns[name])
             kinds = group_numbers((columns[other] for other in columns if other != name), rows)
             is_serial = 2 * sum(np.diff(counts) == 1) > rows  # it numbers the rows
@@ -154,34 +168,28 @@ def with_advice(refusal: InputError, sheets: Sequence[Sheet], options: ReadOptio
     """The refusal of a table by age, with the options that would read it as records, if any do."""
     head = sheets[0].head[:21] if sheets else []
     above = (n for n, (a, b) in enumerate(pairwise(head)) if all(a[1:2]) and any(map(is_number, b)))
-    if (row := next(above, None)) is None or any(map(is_number, head[row])):
+    row = next(above, None)
+    if row is None or any(map(is_number, head[row])) or finding.find_records(sheets, options):
         return refusal
-    if finding.find_records(sheets, options):  # then it was refused as records
-        return refusal
-    records = Records(frame_under(sheets[0], row), {})
+    records = Records(frame_under(sheets[0], row), {}, options)
     columns = records.frame.columns
     exits, deads = (
-        _choices([n for n in columns if _figures(records, n, role) is not None], role, options)
+        _choices(records, (n for n in columns if _figures(records, n, role) is not None), role)
         for role in ("exit_age", "died")
     )
-    if not (exits and deads) or any(is_age_heading(n) and is_grid(c) for n, c in columns.items()):
+    is_by_age = any(is_age_heading(n) and finding.is_grid(c) for n, c in columns.items())
+    if is_by_age or not (exits and deads):
         return refusal
     records.roles = exits[0] | deads[0]
     exit, dead = records.roles.values()
     # Most tables by age have some column of two codes, such as sex.
-    least = _HINTED if finding.has_twos(columns[dead]) else _SILENT
-    has_counts = _counted_in(records) or any(map(finding.is_count, records.free))
-    if has_counts or _sureness(dead, "died") < least:
+    is_code = _sureness(dead, "died") < (_HINTED if finding.has_twos(columns[dead]) else _SILENT)
+    if exit == dead or is_code or _counted_in(records) or any(map(finding.is_count, records.free)):
         return refusal
-    pairs = [a | b for a, b in product(exits[:3], deads[:3])]
-    pairs.sort(key=lambda pair: -sum(map(_sureness, pair.values(), ("exit_age", "died"))))
-    pairs.sort(key=records.roles.__ne__)
-    flags = " or, less likely, ".join(as_flags({"columns": pair}) for pair in pairs[:3])
+    pairs = [one | deads[0] for one in exits[:6]] + [exits[0] | one for one in deads[1:6]]
+    flags = as_choice([{"columns": pair} for pair in pairs if len({*pair.values()}) == 2])
     advice = f"If each row of {records.frame.name} is one individual, say {flags}"
     if wrong := {k: v for k, v in options.columns.items() if k not in RECORD_ROLES}:
         advice += f", and leave out {as_flags({'columns': wrong})}"
-    if len(exits) * len(deads) > 3:
-        times, codes = (dict.fromkeys(n for one in c for n in one.values()) for c in (exits, deads))
-        advice += f". The exit age could be {listed(times, 30)}; and the fate {listed(codes, 30)}"
     is_likely = _sureness(exit, "exit_age") >= _HINTED
     return InputError(f"{advice}. If not: {refusal}" if is_likely else f"{refusal} {advice}.")
