@@ -98,7 +98,8 @@ def test_counts_are_not_said_to_be_records(text):
 
 def test_an_age_at_enrolment_is_not_taken_for_the_exit():
     table = pd.DataFrame({"age": lives(2).exit + 50, "futime": LIVES.exit, "death": LIVES.died})
-    assert advice(table) == [{"exit_age": "futime"}, {"exit_age": "age"}]
+    since_entry = {"entry_age": "age", "exposure": "futime"}
+    assert advice(table) == [since_entry, {"exit_age": "futime"}, {"exit_age": "age"}]
     assert totals(read(table, exit_age="futime")) == near(FROM_BIRTH)
 
 

@@ -126,9 +126,8 @@ def _check_baseline(records: Records, held: str, names: Sequence[str]) -> None:
             "units, as in 'entry age (years)' and 'follow up (days)'. Only for survival since "
             f"entry, whatever the age, say {as_flags({'columns': times[0]})}."
         )
-    if age != held:  # else they are rivals for the exit
-        answers = {"entry_age": age, "exposure": time}, times[0], {"exit_age": age}
-        raise ask(records, f"{fault}. Make sure that they are in the same unit.", *answers)
+    answers = {"entry_age": age, "exposure": time}, times[0], {"exit_age": age}
+    raise ask(records, f"{fault}. Make sure that they are in the same unit.", *answers)
 
 
 def _check_codes(records: Records, role: str) -> None:
