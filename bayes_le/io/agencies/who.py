@@ -12,15 +12,9 @@ from bayes_le.io.tidy.frame import Frame, frame_under
 _LOWER = [0, 1, 2, 3, 4, *range(5, 96, 5)]
 _SEXES = {"1": "male", "2": "female"}
 # The code for all causes in each List. One list's total, such as A000, is another's disease.
-_ALL_CAUSES = {
-    "0?[78]A": "A000",
-    "0?[78]B": "B000",
-    "0?9[ABN]": "B00",
-    "0?9C": "C001",
-    "101": "1000",
-    "10[34M]": "AAA",
-    "UE1": "CH00",
-}
+_TOTALS = {"0?[78]A": "A000", "0?[78]B": "B000", "0?9[ABN]": "B00", "0?9C": "C001"}
+_TOTALS |= {"101": "1000", "10[34M]": "AAA", "UE1": "CH00"}
+ALL_CAUSES = ("AAA", "1000", "CH00")  # which are no disease in any list
 
 
 def read(sheet: Sheet) -> Frame | None:
@@ -38,9 +32,8 @@ def read(sheet: Sheet) -> Frame | None:
     labels = Column.of([label for pattern in patterns for label in _labels(pattern)])
     rows, groups = np.nonzero(filled)
     if "Cause" in frame.columns:
-        frame.columns["Cause"] = combined(
-            _cause, frame.columns.get("List", blank), frame.columns["Cause"]
-        )
+        lists = frame.columns.get("List", blank)
+        frame.columns["Cause"] = combined(_cause, lists, frame.columns["Cause"])
     dropped = rf"{prefix}\d+|IM_.*|Frmat|List|Sex_.*"
     frame.columns = {k: v for k, v in frame.columns.items() if not re.fullmatch(dropped, k)}
     frame.columns["Sex"] = frame.columns["Sex"].renamed(_SEXES)
@@ -55,9 +48,8 @@ def read(sheet: Sheet) -> Frame | None:
 
 
 def _cause(listing: str, code: str) -> str:
-    totals = [total for lists, total in _ALL_CAUSES.items() if re.fullmatch(lists, listing)]
-    # Where the list is not known, only the codes that are no disease in any list are totals.
-    return "All causes" if code in (totals or ("AAA", "1000", "CH00")) else code
+    totals = [total for lists, total in _TOTALS.items() if re.fullmatch(lists, listing)]
+    return "All causes" if code in (totals or ALL_CAUSES) else code
 
 
 def _labels(filled: Mask) -> list[str]:

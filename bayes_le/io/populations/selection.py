@@ -22,6 +22,7 @@ from bayes_le.data.vocabulary import (
 )
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
+from bayes_le.io.agencies import who
 from bayes_le.io.dates import Span, parse_date, parse_span
 from bayes_le.io.grid.cells import Column, Mask
 from bayes_le.io.options import FOR_FILES, ReadOptions
@@ -242,6 +243,8 @@ def _matching(column: Column, key: str, wanted: str) -> Mask:
         rows = column.test(lambda text: canonical(key, text).casefold() == name.casefold())
     if rows.any():
         return rows
+    if key == "cause" and wanted in who.ALL_CAUSES:
+        return column.test("All causes".__eq__)
     # WONDER's `2022 (provisional)`.
     return column.test(lambda text: key == "year" and text.startswith(f"{wanted} ("))
 
