@@ -94,6 +94,7 @@ FORMS = {
     "parquet": FRAME.to_parquet(),
     **{code: TIDY.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     "decimal commas": written(lambda n: f"{n},0"),
+    "commas in a title too": "Deaths by sex, age\n" + written(lambda n: f"{n},0"),
     "thousands and decimals": written(lambda n: f"{n:,.1f}"),
     "points for thousands": written(lambda n: f"{n:_},0".replace("_", ".")),
     "spaces for thousands": written(lambda n: f"{n:_}".replace("_", "\u202f")),

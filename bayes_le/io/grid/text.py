@@ -4,9 +4,9 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
+from statistics import mode
 from typing import IO
 
 import numpy as np
@@ -35,34 +35,24 @@ _OTHER_SCRIPTS = {
 # The rarer half of a script is outside its older standard.
 _COMMON = {"cp932": "shift_jis", "cp949": "euc_kr", "gbk": "gb2312"}
 _LONGEST = csv.field_size_limit()
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_WIDE_GAP, _ANY_GAP = r"\s{2,}|\t", r"\s+"
+_FIGURE = re.compile(r"\d[\d., ]*")
+_BLOCK = 2**22
 
 
-def text_sheet(name: str, file: IO[bytes], encoding: str | None, notes: list[Remark]) -> Sheet:
+def text_sheet(name: str, file: IO[bytes], given: str | None, notes: list[Remark]) -> Sheet:
     """The cells of delimited or aligned text."""
-    start = file.read(4096)
-    file.seek(0)
     foreign = _survey(name, file)
     file.seek(0)
-    guessed = encoding is None
-    encoding = _encoding(name, start, foreign, encoding, notes)
-    mended = guessed and encoding == "utf-8-sig"
+    encoding = _encoding(name, file.read(4096), foreign, given, notes)
+    errors = "bayes_le.mend" if encoding == "utf-8-sig" and not given else "strict"
+    file.seek(0)
     try:
-        with io.TextIOWrapper(file, encoding, "bayes_le.mend" if mended else "strict") as text:
-            sample = list(islice(text, HEAD * 2))
-            _check_sample(name, sample)
-            text.seek(0)
-            return split_text(name, text, sample)
+        with io.TextIOWrapper(file, encoding, errors) as text:
+            return _split_text(name, text)
     except UnicodeError:
-        raise InputError(
-            f"{name} is not {encoding} text. Name its code page with --encoding, as in cp1250."
-        ) from None
+        advice = "Name its code page with --encoding, as in cp1250."
+        raise InputError(f"{name} is not {encoding} text. {advice}") from None
 
 
 def _check_sample(name: str, sample: list[str]) -> None:
@@ -110,9 +100,11 @@ def _survey(name: str, file: IO[bytes]) -> bytes:
 def _encoding(
     name: str, start: bytes, foreign: bytes, given: str | None, notes: list[Remark]
 ) -> str:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark) and not (foreign and encoding == "utf-8-sig"):
-            return encoding
+    for marked in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        if start.startswith("\ufeff".encode(marked)):
+            return marked[:-3]
+    if start.startswith(codecs.BOM_UTF8) and not foreign:
+        return "utf-8-sig"
     if given:
         try:
             b"a".decode(given, "ignore")
@@ -147,16 +139,29 @@ def _code_page(piece: bytes) -> str:
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", piece) else "cp1252"
 
 
-_WIDE_GAP, _ANY_GAP = r"\s{2,}|\t", r"\s+"
-_BLOCK = 2**22
+def _likeness(words: bytes, page: str) -> float:
+    """How much of the text is usual in a code page's script, with a little for its fluency."""
+    from charset_normalizer import from_bytes  # which alone often errs on a name or two
+
+    try:
+        text = words.decode(_COMMON.get(page, page))
+    except UnicodeDecodeError:
+        return 0
+    usual = sum(map(len, re.findall(_OTHER_SCRIPTS[page], text)))
+    match = from_bytes(words, cp_isolation=[page], threshold=1).best()
+    known = mentions(text, *SEXES[:2], "age", "deaths", "population", "total", "in_years")
+    fluency = match.coherence - match.chaos if match and len(text) > 30 else 0
+    return usual / max(sum(not c.isascii() for c in text), 1) + 0.2 * fluency + 0.3 * known
 
 
-def split_text(name: str, text: IO[str], sample: list[str]) -> Sheet:
-    """The cells of a text whose first lines are `sample`."""
+def _split_text(name: str, text: IO[str]) -> Sheet:
+    sample = list(islice(text, HEAD * 2))
+    _check_sample(name, sample)
     separator = _separator(sample)
+    text.seek(0)
     named = _has_row_names([cells for _, cells in _rows(name, sample[:20], separator) if cells])
     is_mark = len(separator) == 1
-    if is_mark and not named and (sheet := _rectangle(name, text, separator)):
+    if sample and is_mark and not named and (sheet := _rectangle(name, text, sample[0], separator)):
         return sheet
     text.seek(0)
     rows = _rows(name, text, separator)
@@ -178,15 +183,12 @@ def _has_row_names(rows: list[list[str]]) -> bool:
     )
 
 
-def _rectangle(name: str, text: IO[str], separator: str) -> Sheet | None:
+def _rectangle(name: str, text: IO[str], first: str, separator: str) -> Sheet | None:
     """Arrow is ten times faster than `csv`, where every line is one row with as many cells."""
-    blocks: list[pa.Table] = []
-    length = 0
+    width = first.count(separator) + 1
+    check_limit(name, "columns", width)
+    names, blocks, length = list(map(str, range(width))), [], 0
     while block := text.read(_BLOCK) + text.readline():
-        if not blocks:
-            width = block.partition("\n")[0].count(separator) + 1
-            check_limit(name, "columns", width)
-            names = list(map(str, range(width)))
         lines = block.count("\n") + (not block.endswith("\n"))
         length += lines
         check_limit(name, "cells", width * length)
@@ -205,8 +207,6 @@ def _rectangle(name: str, text: IO[str], separator: str) -> Sheet | None:
         if len(table) != lines:
             return None
         blocks.append(table)
-    if not blocks:
-        return None
     texts = pa.concat_tables(blocks).columns
     blocks.clear()
     columns = [cleaned(texts.pop(0)) for _ in names]
@@ -225,7 +225,8 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 def _separator(sample: list[str]) -> str:
     """The separator that sets an age heading apart, or else the first that splits most lines."""
-    filled = sum(bool(line.strip()) for line in sample)
+    sample = [line.replace(",\t", ",") for line in sample if line.strip()]
+    # Titles and footers may have more lines than the table, but they have few figures.
     numbered = sum(bool(re.search(r'[,;|\t]"?[\d.]+"?[,;|\t]*\s*$', line)) for line in sample)
     scores = {}
     for separator in ("\t", ";", "|", ",", _WIDE_GAP, _ANY_GAP):
@@ -235,27 +236,19 @@ def _separator(sample: list[str]) -> str:
             continue
         if _has_row_names(rows):
             rows[0].insert(0, "")
-        width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
-        delimiter = len(separator) == 1
-        headed = any(
-            (delimiter or len(row) == width) and any(is_age_heading(c.split(": ")[0]) for c in row)
-            for row in rows[:HEAD]
-            if not (delimiter and "\t" in "".join(map(str.strip, row)))
-        )
+        is_mark, width = len(separator) == 1, mode(map(len, rows or [[]]))
+        table = [row for row in rows if len(row) == width]
+        figured = [any(map(_FIGURE.fullmatch, row)) for row in table]
+        is_table = is_mark and sum(figured) > (numbered or len(sample)) / 2
+        rows = rows if is_mark else table
+        most = is_table or len(rows) > len(sample) / 2
+        # Commas are also in titles, codes and figures, so their headings prove less.
+        if (most and separator == "\t") or (is_table and separator in ";|" and not figured[0]):
+            return separator
+        heads = sum(any(is_age_heading(c.split(": ")[0]) for c in row) for row in rows[:HEAD])
         # Spaces also set apart the word `age` in every label.
-        headed &= delimiter or 2 * sum(any(map(is_age_heading, row)) for row in rows) <= len(rows)
-        # Titles and footers may have more lines than the table, but they have few figures.
-        figured = sum(
-            len(row) == width
-            and sum(bool(re.fullmatch(r"[\d.,]+", c.strip())) for c in row) >= width / 2
-            for row in rows
-        )
-        most = (len(rows) if delimiter else count) > filled / 2
-        most |= delimiter and figured > (numbered or filled) / 2
-        scores[separator] = (headed and delimiter and len(rows) > 1, most, headed and most)
-        if separator == _WIDE_GAP and any(score[1] for score in list(scores.values())[:3]):
-            del scores[separator]
-            break
+        headed = heads > 0 and (is_mark or heads <= len(rows[:HEAD]) / 2)
+        scores[separator] = (headed and is_mark and len(rows) > 1, most, headed and most)
     return max(scores, key=scores.__getitem__)
 
 
@@ -273,22 +266,5 @@ def _rows(name: str, text: Iterable[str], separator: str) -> Iterator[tuple[int,
                 raise csv.Error
             yield first, row
     except csv.Error:
-        raise InputError(
-            f"{name}, near line {line}: a cell runs on over the following rows. "
-            "Look for a quotation mark that is never closed."
-        ) from None
-
-
-def _likeness(words: bytes, page: str) -> float:
-    """How much of the text is usual in a code page's script, with a little for its fluency."""
-    from charset_normalizer import from_bytes
-
-    try:
-        text = words.decode(_COMMON.get(page, page))
-    except UnicodeDecodeError:
-        return 0
-    usual = sum(map(len, re.findall(_OTHER_SCRIPTS[page], text)))
-    match = from_bytes(words, cp_isolation=[page], threshold=1).best()
-    known = mentions(text, *SEXES[:2], "age", "deaths", "population", "total", "in_years")
-    fluency = match.coherence - match.chaos if match and len(text) > 30 else 0
-    return usual / max(sum(not c.isascii() for c in text), 1) + 0.2 * fluency + 0.3 * known
+        fault = f"{name}, near line {line}: a cell runs on over the following rows."
+        raise InputError(f"{fault} Look for a quotation mark that is never closed.") from None
