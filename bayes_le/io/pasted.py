@@ -20,12 +20,11 @@ def pasted_population(
     given: dict[str, Any], has_sources: bool, decimal: str | None
 ) -> dict[str, Any] | None:
     """The arguments of the population that was typed in place of a file, if one was."""
-    forms = [name for name in ("population", "mx", "qx", "dx") if name in given]
-    if len(forms) + has_sources != 1:
-        raise InputError(
-            "Give one of: files, totals (--population), or a list by age (--mx, --qx or --dx)."
-        )
     lists = ("mx", "qx", "dx")
+    forms = [name for name in ("population", *lists) if name in given]
+    if len(forms) + has_sources != 1:
+        kinds = "files, totals (--population), or a list by age (--mx, --qx or --dx)"
+        raise InputError(f"Give one of: {kinds}.")
     for name, needs in (("infants", ("population",)), ("first_age", lists), ("age_width", lists)):
         if name in given and not set(forms) & set(needs):
             flags = " or ".join(f"--{need}" for need in needs)
@@ -37,10 +36,9 @@ def pasted_population(
         raise InputError("--per goes with --mx or --qx.")
     idle = ["encoding", "sheet", "unknown_ages", "absent"]
     idle += [] if form in lists and isinstance(given[form], str) else ["decimal"]
-    unused = {"warnings": unused_options(given, *idle)}
-    if form == "population":
-        return _totals(given[form], given.get("infants")) | unused
-    return _pasted(form, given, decimal) | unused
+    infants = given.get("infants")
+    typed = _pasted(form, given, decimal) if form in lists else _totals(given[form], infants)
+    return typed | {"warnings": unused_options(given, *idle)}
 
 
 def _totals(population: float, infants: float | None) -> dict[str, Any]:
@@ -77,9 +75,8 @@ def _numbers(name: str, text: str, decimal: str | None) -> Array:
         item = int(np.isnan(numbers.values).argmax())
         fault = numbers.faults.at(item) if numbers.faults else ""
         fault = fault or f"is {items[item][:40]!r}; it must be a number"
-        raise InputError(
-            f"Item {item + 1} of --{name} {fault}. Put commas, spaces or new lines between items."
-        )
+        advice = "Put commas, spaces or new lines between items."
+        raise InputError(f"Item {item + 1} of --{name} {fault}. {advice}")
     return numbers.values
 
 

@@ -81,10 +81,10 @@ def test_deaths_and_population_in_one_file_or_two_keep_their_own_units(labels):
 @pytest.mark.parametrize(
     ("unit", "multiplier", "per", "option"),
     [
-        ("DT_10P5HB", "0", 1e5, None),
+        ("DT_10P5HB", "0", 1e5, 1e5),
         ("D_PER_1000_P", "3", 1000, 1000),
         ("X|Per 1,000 persons", "-3", 1000, None),
-        ("P_HTHAB|Per hundred thousand inhabitants", "", 1e5, None),
+        ("P_HTHAB|Per hundred thousand inhabitants", "", 1e5, 1e5),
         ("RT|Rate", "-3", 1000, None),
         ("RT|Rate", "3", 1000, 1000),
     ],
@@ -92,6 +92,9 @@ def test_deaths_and_population_in_one_file_or_two_keep_their_own_units(labels):
 def test_a_rate_is_divided_once_and_is_never_a_count(unit, multiplier, per, option):
     file = sdmx(observations(per * RATES, UNIT_MEASURE=unit, UNIT_MULT=multiplier, MEASURE="X"))
     assert_allclose(parse(file, columns={"mx": "OBS_VALUE"}, per=option).mx, RATES)
+    if option:
+        with pytest.raises(InputError, match=f"Say --per {option:.0f}"):
+            parse(file, columns={"mx": "OBS_VALUE"})
     with pytest.raises(InputError, match="holds no counts"):
         parse(file, columns={"deaths": "OBS_VALUE"})
 
@@ -162,7 +165,7 @@ def test_eurostat_s_units(write, value):
         file(PC=shares / 3)
 
 
-def who(*rows):
+def who(*rows, **options):
     headings = ["Country", "Year", "List", "Cause", "Sex", "Frmat"]
     lines = [[*headings, *(f"Deaths{n}" for n in range(1, 27))]]
     for year, listing, cause, share in rows:
@@ -184,7 +187,7 @@ def who(*rows):
                 0,
             ]
         )
-    return parse(lines, columns={"deaths": "Deaths"})
+    return parse(lines, columns={"deaths": "Deaths"}, **options)
 
 
 def test_who_s_code_for_all_causes_depends_on_the_list():
@@ -199,6 +202,12 @@ def test_who_s_code_for_all_causes_depends_on_the_list():
         )
     )
     assert [one.deaths.tolist() for one in many.values()] == [DEATHS] * len(totals)
+
+
+@pytest.mark.parametrize(("cause", "share"), [("AAA", 1), ("All causes", 1), ("C000", 9)])
+def test_who_s_causes_are_chosen_by_their_codes(cause, share):
+    one = who((2010, 104, "C000", 9), (2010, 104, "AAA", 1), where={"Cause": cause})
+    assert one.deaths.tolist() == [count // share for count in DEATHS]
 
 
 def test_without_who_s_total_no_cause_is_taken_for_it():

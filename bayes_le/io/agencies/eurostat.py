@@ -8,10 +8,7 @@ from bayes_le.io.agencies import sdmx
 from bayes_le.io.grid.cells import Sheet
 from bayes_le.io.tidy.frame import Frame, frame_under
 
-_DATASETS = {
-    r"demo_(r_)?(d2|pj)jan|demo_(r_)?pjan(?!ind)": "population",
-    r"demo_(r_)?mage[cr]": "deaths",
-}
+_DATASETS = {"population": r"demo_(r_)?((d2|pj)jan|pjan(?!ind))", "deaths": r"demo_(r_)?mage[cr]"}
 _PACKED = r"(\w+,){1,12}\w+\\time([ _]period)?"
 
 
@@ -23,9 +20,8 @@ def read(sheet: Sheet) -> Frame | None:
     elif (row := sheet.row_with("time", "geo", "value", "flag and footnotes")) is not None:
         frame = _coded(frame_under(sheet, row))
     elif sheet.row_with("estat:.*") and (found := sdmx.read(sheet)):
-        frame = found
         flows = [x for c in sheet.columns[:2] for x in c.texts if x.upper().startswith("ESTAT:")]
-        dataset = flows[0] if len(flows) == 1 else ""
+        frame, dataset = found, flows[0] if len(flows) == 1 else ""
     else:
         return None
     if re.match("(?i)(yr|year)(:|$)", frame.ratio):
@@ -33,7 +29,7 @@ def read(sheet: Sheet) -> Frame | None:
             f"{sheet.name} holds life expectancies, with no deaths or population to compute them "
             "from. Use Eurostat's demo_magec (deaths) with demo_pjan (population)."
         )
-    frame.measure = next((m for x, m in _DATASETS.items() if re.search(x, dataset.lower())), None)
+    frame.measure = next((m for m, x in _DATASETS.items() if re.search(x, dataset.lower())), None)
     if "mager" in dataset.lower():
         frame.title = "Deaths by age reached during the year"
     frame.moment = "start" if frame.measure == "population" else ""

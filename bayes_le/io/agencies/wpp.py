@@ -23,16 +23,13 @@ def read(sheet: Sheet) -> Frame | None:
     # The labels in AgeGrp are the ones that a spreadsheet turns into dates.
     start, span = frame.columns[frame.age], frame.columns[names["agegrpspan"]]
     frame.columns[frame.age] = combined(_label, start, span)
-    if any(name.startswith(("pop", "death")) for name in names):
-        frame.scale = 1000
+    frame.scale = 1000 if any(name.startswith(("pop", "death")) for name in names) else 1
     if any(name.startswith("pop") for name in names):
         _date_counts(frame, names)
     for name in _DROPPED & names.keys():
         del frame.columns[names[name]]
-    for name in filter(_COUNT.fullmatch, names):
-        frame.columns[_COUNT.sub(lambda m: m[1].title() + m[2].title(), name)] = frame.columns.pop(
-            names[name]
-        )
+    for count in filter(None, map(_COUNT.fullmatch, names)):
+        frame.columns[count[1].title() + count[2].title()] = frame.columns.pop(names[count[0]])
     frame.auxiliary = {names[name] for name in names.keys() - _NAMING}
     # Thousands to three decimals all look ambiguous. Only a spreadsheet's commas make them so.
     commas = any(column.matches(r"^[\d.]+,\d+$").any() for column in frame.columns.values())

@@ -18,6 +18,7 @@ from bayes_le.io.limits import check_limit
 Rows = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 HEAD = 120
+_PADDING = " \t\r\n\xa0\u2007\u2009\u202f\u3000\ufeff\u200b\u200e\x1a"
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,8 +163,7 @@ class Sheet:
 def sheet_from_rows(name: str, rows: Iterable[tuple[int, Sequence[str]]], **facts: Any) -> Sheet:
     """Gather numbered rows of any lengths, a few thousand at a time."""
     chunks: list[list[pa.Array]] = []
-    lines, length, rows = [np.zeros(0, np.int32)], 0, iter(rows)
-    size = 16
+    lines, length, rows, size = [np.zeros(0, np.int32)], 0, iter(rows), 16
     while batch := list(islice(rows, size)):
         numbers, cells = zip(*batch, strict=True)
         width = max(len(chunks), *map(len, cells))
@@ -176,18 +176,14 @@ def sheet_from_rows(name: str, rows: Iterable[tuple[int, Sequence[str]]], **fact
         lines.append(np.array(numbers, np.int32))
         length += len(batch)
         size = max(16, 20_000 // max(width, 1))
-    columns = []
-    while chunks:
-        columns.append(cleaned(pa.chunked_array(chunks.pop(0))))
+    columns = [cleaned(pa.chunked_array(chunks.pop(0))) for _ in range(len(chunks))]
     return Sheet(name, columns, np.concatenate(lines), **facts)
 
 
 def cleaned(texts: Any) -> Column:
     """A column without padding, invisible marks, or the wrapping that keeps text as text."""
     column = Column.of(texts)
-    values = pc.utf8_trim(
-        column.values, " \t\r\n\xa0\u2007\u2009\u202f\u3000\ufeff\u200b\u200e\x1a"
-    )
+    values = pc.utf8_trim(column.values, _PADDING)
     if pc.any(pc.match_substring_regex(values, "^['=]|\xa0")).as_py():
         values = pc.replace_substring(values, "\xa0", " ")
         values = pc.replace_substring_regex(values, r"""^(?:="(.*)"|'([-+=@].*))$""", r"\1\2")

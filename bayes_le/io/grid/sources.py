@@ -27,11 +27,7 @@ from bayes_le.io.limits import check_limit
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.remarks import unused_options
 
-_COMPRESSED: dict[bytes, Any] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh\d1AY": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-}
+_COMPRESSED: dict[Any, bytes] = {gzip: rb"\x1f\x8b", bz2: rb"BZh\d1AY", lzma: rb"\xfd7zXZ"}
 _WORKBOOK, _PARQUET = rb"PK\x03\x04|\xd0\xcf\x11\xe0", b"PAR1"
 _NOT_TABLES = {
     b"%PDF": "a PDF",
@@ -67,9 +63,8 @@ def sheets(source: Any, options: ReadOptions, notes: list[Remark]) -> list[Sheet
         return [frame_sheet("the table", source)]
     is_path = isinstance(source, str | os.PathLike)
     if not (is_path or hasattr(source, "read")):
-        raise InputError(
-            f"A {type(source).__name__} cannot be read. Give a path, a DataFrame or a Dataset."
-        )
+        kind = type(source).__name__
+        raise InputError(f"A {kind} cannot be read. Give a path, a DataFrame or a Dataset.")
     name = "standard input" if source == "-" else os.fspath(source) if is_path else "the input"
     try:
         with ExitStack() as stack:
@@ -85,8 +80,7 @@ def sheets(source: Any, options: ReadOptions, notes: list[Remark]) -> list[Sheet
 
 
 def _open(name: str, source: Any) -> IO[bytes]:
-    if source == "-":
-        return _in_memory(name, getattr(sys.stdin, "buffer", sys.stdin))
+    source = getattr(sys.stdin, "buffer", sys.stdin) if source == "-" else source
     if hasattr(source, "read"):
         return _in_memory(name, source)
     if "\0" in name:
@@ -119,9 +113,7 @@ def _begins(file: IO[bytes], *patterns: bytes) -> bool:
 
 def _unpacked(name: str, file: IO[bytes], stack: ExitStack) -> IO[bytes]:
     """The file inside a compressed one."""
-    inner = next(
-        (unpack(file) for magic, unpack in _COMPRESSED.items() if _begins(file, magic)), None
-    )
+    inner = next((how.open(file) for how, mark in _COMPRESSED.items() if _begins(file, mark)), None)
     if inner is None and _begins(file, b"PK\3\4"):
         archive = stack.enter_context(zipfile.ZipFile(file))
         members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
@@ -146,7 +138,7 @@ def _sheets(
         notes += _unused(options, "encoding")
         yield from workbook_sheets(name, file, options.sheet)
     elif _begins(file, R_DATA):
-        yield from r_sheets(name, file, options.sheet, options.encoding)
+        yield from r_sheets(name, file, options)
     elif _begins(file, _PARQUET, STATA):
         notes += _unused(options, "sheet", "encoding")
         yield (stata_sheet if _begins(file, STATA) else parquet_sheet)(name, file)

@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_le.errors import InputError
 from bayes_le.io.grid.cells import Sheet
 from bayes_le.io.grid.workbooks import chosen_tabs, frame_sheet, read_as
+from bayes_le.io.options import ReadOptions
 
 # Before Stata 13 a file begins with its version, its byte order and a 1.
 STATA = rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01"
@@ -42,28 +43,25 @@ def stata_sheet(name: str, file: IO[bytes]) -> Sheet:
     return frame_sheet(name, frame)
 
 
-def r_sheets(
-    name: str, file: IO[bytes], wanted: str | None, encoding: str | None
-) -> Iterator[Sheet]:
+def r_sheets(name: str, file: IO[bytes], options: ReadOptions) -> Iterator[Sheet]:
     """The data frames in an rds or RData file, each as a sheet under its own name."""
     try:
         import rdata
     except ImportError:
-        raise InputError(
-            f"{name} is an R data file. To read it, install the extra r (pip install rdata), or "
-            "save it in R with write.csv."
-        ) from None
-    classes: dict[Any, Any] = {**rdata.conversion.DEFAULT_CLASS_MAP, **_R_CLASSES}
+        advice = "To read it, install the extra r (pip install rdata), or save it with write.csv."
+        raise InputError(f"{name} is an R data file. {advice}") from None
+    classes: dict[Any, Any] = {**rdata.conversion.DEFAULT_CLASS_MAP, "haven_labelled": _labelled}
+    classes |= {"Date": _dates, "POSIXct": _times, "integer64": _long_integers}
     advice = " In R, save a data frame of plain columns alone, with saveRDS or write.csv."
     with read_as(name, "an R data file", advice), warnings.catch_warnings(action="ignore"):
         parsed = rdata.parser.parse_data(file.read())
-        encoding = encoding or parsed.extra.encoding or "utf-8"
+        encoding = options.encoding or parsed.extra.encoding or "utf-8"
         found = rdata.conversion.convert(parsed, classes, default_encoding=encoding)
     objects = found if isinstance(found, dict) else {"": found}
     frames = {str(tab): one for tab, one in objects.items() if isinstance(one, pd.DataFrame)}
     if not frames:
         raise InputError(f"{name} holds no data frame. In R, make one with as.data.frame.")
-    for tab in chosen_tabs(name, list(frames), wanted):
+    for tab in chosen_tabs(name, list(frames), options.sheet):
         yield frame_sheet(name, frames[tab], tab)
 
 
@@ -87,11 +85,3 @@ def _labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
 def _long_integers(bits: Any, attributes: Mapping[str, Any]) -> Any:
     values = bits.view(np.int64)
     return pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min)
-
-
-_R_CLASSES = {
-    "Date": _dates,
-    "POSIXct": _times,
-    "haven_labelled": _labelled,
-    "integer64": _long_integers,
-}
