@@ -81,10 +81,10 @@ def test_deaths_and_population_in_one_file_or_two_keep_their_own_units(labels):
 @pytest.mark.parametrize(
     ("unit", "multiplier", "per", "option"),
     [
-        ("DT_10P5HB", "0", 1e5, 1e5),
+        ("DT_10P5HB", "0", 1e5, None),
         ("D_PER_1000_P", "3", 1000, 1000),
         ("X|Per 1,000 persons", "-3", 1000, None),
-        ("P_HTHAB|Per hundred thousand inhabitants", "", 1e5, 1e5),
+        ("P_HTHAB|Per hundred thousand inhabitants", "", 1e5, None),
         ("RT|Rate", "-3", 1000, None),
         ("RT|Rate", "3", 1000, 1000),
     ],
@@ -92,9 +92,6 @@ def test_deaths_and_population_in_one_file_or_two_keep_their_own_units(labels):
 def test_a_rate_is_divided_once_and_is_never_a_count(unit, multiplier, per, option):
     file = sdmx(observations(per * RATES, UNIT_MEASURE=unit, UNIT_MULT=multiplier, MEASURE="X"))
     assert_allclose(parse(file, columns={"mx": "OBS_VALUE"}, per=option).mx, RATES)
-    if option:
-        with pytest.raises(InputError, match=f"Say --per {option:.0f}"):
-            parse(file, columns={"mx": "OBS_VALUE"})
     with pytest.raises(InputError, match="holds no counts"):
         parse(file, columns={"deaths": "OBS_VALUE"})
 

@@ -21,8 +21,8 @@ _RATIO = re.compile(
     r"(?i)^(p|pc|pt|pcnt|rt|yr|years?)(_|:|$)|^\w*(10p\d|per_?10)"  # in the code of a unit
     r"|%|\b(percent|rate|ratio|share|per (?!year|annum))"  # in its label
 )
-# The powers of ten that the codes of units stand for. Of any other, the label or --per must say it.
-_POWERS = {"THS": 3, "MIO": 6, "PC|PT|PCNT|PERCENT": -2}
+# The powers of ten that the codes of units stand for.
+_POWERS = {"THS": 3, "MIO": 6, "P_THAB": -3, "P_HTHAB": -5, "P_MHAB": -6, "PC|PT|PCNT|PERCENT": -2}
 # Without their labels, these would pass for single ages.
 _AUSTRALIAN_AGES = {f"A{age}": f"{age}-{age + 4}" for age in range(10, 85, 5)}
 _AUSTRALIAN_AGES |= {"A04": "0-4", "A59": "5-9", "8599": "85+", "TT": "Total"}
@@ -157,6 +157,8 @@ def in_their_units(frame: Frame, value: str) -> Frame:
 
 def _power(file: str, unit: str, multiplier: str) -> int:
     """The power of ten of a row's figure. A unit and a multiplier may say the same thing twice."""
+    if per := re.match(r"\w*?(?:10P(\d)|PER_?1(0+))", unit):  # as in DT_10P5HB or D_PER_1000_B
+        return -int(per[1] or len(per[2]))
     coded = (power for code, power in _POWERS.items() if re.match(f"(?i)({code})(_|age|:|$)", unit))
     power = next(coded, 0) or round(math.log10(scale_in(unit) or 1))
     stated = re.match(r"([-+]?\d\d?)(\.0)?(:|$)", multiplier)
