@@ -10,6 +10,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import rdata
 from distributed import Client
 
 import bayes_le as ble
@@ -94,3 +95,11 @@ def test_the_command_line_runs_workers_and_writes_its_files(batch, tmp_path):
     assert "--seed N" in run("estimate --help").stdout
     wrong = run("estimate --seed one")
     assert (wrong.returncode, "--seed" in wrong.stderr) == (2, True)
+
+
+def test_r_and_stata_files_are_read(tmp_path):
+    frame = TOWN.to_frame()[["age", "deaths"]].assign(exposure=TOWN.person_years)
+    frame.to_stata(tmp_path / "town.dta", write_index=False)
+    rdata.write_rds(tmp_path / "town.rds", frame.astype({"age": "string"}))
+    for path in tmp_path.iterdir():
+        np.testing.assert_array_equal(ble.read(path).deaths, TOWN.deaths)

@@ -162,7 +162,7 @@ def test_eurostat_s_units(write, value):
         file(PC=shares / 3)
 
 
-def who(*rows):
+def who(*rows, **options):
     headings = ["Country", "Year", "List", "Cause", "Sex", "Frmat"]
     lines = [[*headings, *(f"Deaths{n}" for n in range(1, 27))]]
     for year, listing, cause, share in rows:
@@ -184,7 +184,7 @@ def who(*rows):
                 0,
             ]
         )
-    return parse(lines, columns={"deaths": "Deaths"})
+    return parse(lines, columns={"deaths": "Deaths"}, **options)
 
 
 def test_who_s_code_for_all_causes_depends_on_the_list():
@@ -199,6 +199,12 @@ def test_who_s_code_for_all_causes_depends_on_the_list():
         )
     )
     assert [one.deaths.tolist() for one in many.values()] == [DEATHS] * len(totals)
+
+
+@pytest.mark.parametrize(("cause", "share"), [("AAA", 1), ("All causes", 1), ("C000", 9)])
+def test_who_s_causes_are_chosen_by_their_codes(cause, share):
+    one = who((2010, 104, "C000", 9), (2010, 104, "AAA", 1), where={"Cause": cause})
+    assert one.deaths.tolist() == [count // share for count in DEATHS]
 
 
 def test_without_who_s_total_no_cause_is_taken_for_it():

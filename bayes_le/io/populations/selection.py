@@ -23,6 +23,7 @@ from bayes_le.data.vocabulary import (
 )
 from bayes_le.demography.ages import AgeGrid
 from bayes_le.errors import InputError
+from bayes_le.io.agencies import who
 from bayes_le.io.dates import parse_date, parse_span
 from bayes_le.io.grid.cells import Column, Mask
 from bayes_le.io.options import FOR_FILES, ReadOptions
@@ -216,7 +217,8 @@ def _matching(present: Sequence[str], key: str, wanted: list[str]) -> tuple[set[
 
     def meant(text: str) -> list[str]:
         name = canonical(key, text)
-        return spelt["exactly", name] or spelt["loosely", name.casefold()] or spelt["year", text]
+        found = spelt["exactly", name] or spelt["loosely", name.casefold()] or spelt["year", text]
+        return found or (spelt["exactly", "All causes"] if text in who.ALL_CAUSES else [])
 
     # A comma is a name's own, or else it separates names.
     names = [x.strip() for text in wanted for x in ([text] if meant(text) else text.split(","))]
