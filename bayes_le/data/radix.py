@@ -35,7 +35,9 @@ def is_life_table(population: "Population") -> bool:
     if population.radix is not None:
         return False
     if population.mean_population is not None:
-        return bool(_stationary_radix(population)) or _counts_nobody(population)
+        # Deaths and population alone may be a stationary model's, and are only warned of.
+        is_table = any(getattr(population, name) is not None for name in ("qx", "lx", "dx"))
+        return (is_table and bool(_stationary_radix(population))) or _counts_nobody(population)
     cohort = _cohort(population)
     if cohort is None or (population.survivors is not None and population.lx is None):
         return False

@@ -8,6 +8,7 @@ from bayes_le.data.validation import checked_scalar
 from bayes_le.data.vocabulary import compact
 from bayes_le.errors import InputError
 from bayes_le.io.headings import RECORD_ROLES, ROLES
+from bayes_le.io.remarks import Question
 
 FOR_FILES = ("per", "decimal", "encoding", "sheet", "unknown_ages", "absent")
 _CHOICES = {
@@ -45,7 +46,7 @@ class ReadOptions:
     used_roles: set[str] = field(default_factory=set, init=False)
     used_labels: set[str] = field(default_factory=set, init=False)
     # Those to be asked if a guess gives mortality that no people have had.
-    questions: list[InputError] = field(default_factory=list, init=False)
+    questions: list[Question] = field(default_factory=list, init=False)
     # Sources that only describe areas.
     descriptions: list[Any] = field(default_factory=list, init=False)
 

@@ -47,13 +47,14 @@ def from_tables(sources: Sequence[Any], options: ReadOptions) -> Population | Po
         sample[:] = [sheet.rows(slice(20_000)) for sheet in first[: options.alone]]
         tables = load(chain([first], books), options, notes)
         periods = periods_of(tables)  # before --where takes away a label's neighbours
-        found = Assembly(*select(tables, options, notes), periods, options, notes).populations()
-        if options.questions and not _is_plausible(found):
-            raise options.questions[0]
-        return found
+        return Assembly(*select(tables, options, notes), periods, options, notes).populations()
 
     try:
-        return attempt(options)
+        found = attempt(options)
+        for doubt in options.questions if options.questions and not _is_plausible(found) else ():
+            if any(_working(doubt, options, attempt, 1)):
+                raise doubt
+        return found
     except Question as question:
         answers = islice(_working(question, options, attempt, _MOST_QUESTIONS), _MOST_ANSWERS)
         raise with_advice(question.answered(list(answers)), sample, options) from None

@@ -26,7 +26,7 @@ PUBLISHED = {
     "a few survivors beside ex": WHOLE[["age", "lx", "ex"]][-2:].reset_index(drop=True),
     "dx that stop short": WHOLE[["age", "qx", "dx"]][:-2],
     "dx as deaths": WHOLE[["age"]].assign(deaths=WHOLE.dx),
-    "with Lx as exposure": WHOLE[["age"]].assign(deaths=WHOLE.dx, exposure=TABLE.Lx.round()),
+    "with Lx as exposure": WHOLE[["age", "qx"]].assign(deaths=WHOLE.dx, exposure=TABLE.Lx.round()),
 }
 
 
@@ -121,3 +121,8 @@ def test_life_table_gives_no_interval_from_a_radix():
         assert "ex_lower" not in ble.life_table(rows, species="human")
     stated = ble.read(PUBLISHED["with Lx as exposure"], radix=100_000)
     assert "ex_lower" in ble.life_table(stated)
+
+
+def test_a_stationary_population_s_own_counts_are_answered_with_a_warning():
+    fit = ble.estimate(PUBLISHED["with Lx as exposure"].drop(columns="qx"), **QUICK)
+    assert "counts_are_a_table" in kinds(fit.warnings)

@@ -169,7 +169,7 @@ def test_a_file_s_name_does_not_make_rates_deaths(tmp_path):
         pd.DataFrame({"age": ages, **columns}).to_csv(tmp_path / f"{name}.csv", index=False)
     paths = sorted(tmp_path.iterdir())
     first = advice(*paths)[0]
-    assert first == {"columns": {"mx": "Males"}, "per": 1e6}
+    assert first == {"columns": {"mx": "deaths.csv"}, "per": 1e6}
     right = e0(Population(age=ages, mx=mx, sex="male"))
     assert e0(read(*paths, **first, sex="male")) == pytest.approx(right, abs=0.01)
 
@@ -255,3 +255,46 @@ def test_fecundity_is_no_death_rate():
 def test_lx_without_the_widths_does_not_set_the_rates():
     one = read(table(lx=TABLE.lx, Lx=TABLE.Lx / TABLE.n, ex=TABLE.ex))
     assert e0(one) == pytest.approx(E0, abs=0.03)
+
+
+LONG = {"deaths": "Deaths registered ONS", "population": "Resident population ONS"}
+SINGLE = np.arange(91)
+ODD_TABLES = {
+    "a village": (SINGLE, np.isin(SINGLE, [71, 84, 90]) * 1, 4 + SINGLE % 3),
+    "nobody died": (SINGLE, 0 * SINGLE, 4 + SINGLE % 3),
+    "broad groups": (["0-14", "15-44", "45-64", "65+"], [900, 700, 800, 990], [9e4, 8e4, 3e4, 9e3]),
+    "an epidemic, from five": (
+        AGES[2:],
+        [900 - n * n for n in range(17)],
+        [9e4 / 1.3**n for n in range(17)],
+    ),
+    "pensioners": (AGES[11:], [2, 9, 40, 160, 300, 420, 430, 500], [4e2, 2e3, 6e3, *PEOPLE[-5:]]),
+}
+
+
+@pytest.mark.parametrize("columns", ODD_TABLES.values(), ids=ODD_TABLES)
+def test_longer_headings_are_believed_of_odd_populations(columns):
+    plain = pd.DataFrame(dict(zip(["age", *LONG], columns, strict=True)))
+    one = read(plain.rename(columns=LONG))
+    assert (one.deaths.tolist(), one.population.tolist()) == (plain.deaths.tolist(), [*columns[2]])
+
+
+def test_a_blank_year_leaves_the_others_their_deaths():
+    years = [
+        table(year=y, deaths=CLEAN.deaths * x, population=PEOPLE)
+        for y, x in ((2010, np.nan), (2011, 1))
+    ]
+    by_age = pd.concat(years).sort_index(kind="stable").rename(columns=LONG)
+    assert e0(read(by_age, where={"year": 2011})) == pytest.approx(E0)
+
+
+def test_figures_that_belie_a_file_s_name_are_asked_about(tmp_path):
+    table(Value=PEOPLE).to_csv(path := tmp_path / "deaths.csv", index=False)
+    with pytest.raises(InputError, match="deaths=Value or, less likely, --column population=Value"):
+        read(path)
+
+
+def test_rates_by_their_title_are_never_offered_as_counts():
+    old = table(Males=1e3 * TABLE.mx)[-5:]
+    one = read(io.StringIO("Death rates per 1000\n" + old.to_csv(index=False)))
+    assert one.mx == pytest.approx(TABLE.mx[-5:])

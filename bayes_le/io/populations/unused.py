@@ -108,14 +108,17 @@ def _is_derived(table: Table, heading: str, column: Column) -> bool:
     if parsed.role in (*CHECKS, DERIVED, "mx", "qx", "lx", "dx", "ax"):
         about = ("uncertainty", "derived", "Lx", "Tx", "ex", *MEASURES)
         is_checked = table.figures.keys() & {"deaths", "annual_deaths", "mx", "qx", "lx"}
-        if (parsed.exact or mentions(heading, *about)) and (is_checked or parsed.role != "_rate"):
+        is_idle = parsed.role != "_rate" and not mentions(heading, "deaths")
+        if (parsed.exact or mentions(heading, *about)) and (is_checked or is_idle):
             return True
     if parsed.role is None and mentions(heading, "age") and "by" not in terms(heading):
         return not mentions(heading, "other_events")
     is_width = column_id(heading) == "n" and len(column.distinct()) < 7
     # A life table's other rates are no surprise, but a count is.
     is_rate = table.figures.keys() & {"mx", "qx", "lx"} and column.matches(r"[.,]\d").any()
-    is_index = _is_numbering(column) and not mentions(heading, "other_events")
+    is_index = (
+        len(column.values) > 3 and _is_numbering(column) and not mentions(heading, "other_events")
+    )
     return bool(
         is_width or is_index or (is_rate and not table.figures.keys() & {"deaths", *POPULATIONS})
     )

@@ -9,7 +9,16 @@ from bayes_le.data.remarks import Conflict, Doubt, Remark
 from bayes_le.data.validation import COUNTS, ScaleError
 from bayes_le.data.vocabulary import column_id, mentions, sex_named, terms
 from bayes_le.errors import InputError
-from bayes_le.io.headings import MEASURES, POPULATIONS, Roles, having, held, is_called, shown
+from bayes_le.io.headings import (
+    MEASURES,
+    POPULATIONS,
+    Heading,
+    Roles,
+    having,
+    held,
+    is_called,
+    shown,
+)
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.remarks import Question, as_flags
 from bayes_le.io.tidy.frame import Frame
@@ -65,7 +74,11 @@ def check_columns(
             "is for one year (annual_deaths) or for all of them (deaths)."
         )
         raise Question(fault, [annual, whole], "Say which with --column ROLE=NAME.")
-    own = profile(frame, [deaths], options) if present & set(MEASURES) == {"deaths"} else None
+    own = (
+        profile(frame, having(roles, "deaths"), options)
+        if present & set(MEASURES) == {"deaths"}
+        else None
+    )
     if own and has_radix(own) and own.highest[0] >= 1000:
         fault = (
             f"{frame.name}: {shown(deaths)!r} falls from {own.highest[0]:,.0f} at every age, as "
@@ -90,7 +103,10 @@ def _check_rates(frame: Frame, roles: Roles, options: ReadOptions) -> None:
         fault = f"{frame.name}: {role} reaches {rates.max():g}, and is too high at {count} ages."
         raise Question(fault, [{"per": one} for one in pers or PERS[1:4]], ScaleError.advice)
     if role == "mx" and "px" in frame.columns and role not in options.columns:
-        alive, by_rates = profile(frame, ["px"], options).means[:-1], -rates * np.diff(own.lower)
+        alive, by_rates = (
+            profile(frame, {"px": Heading()}, options).means[:-1],
+            -rates * np.diff(own.lower),
+        )
         if len(alive) == len(rates) and 2 * sum(abs(alive - np.exp(by_rates)) > 0.2) > len(alive):
             raise InputError(
                 f"In {frame.name}, mx does not agree with px, and may be fecundity, as it is in "

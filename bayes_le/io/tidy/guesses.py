@@ -17,15 +17,15 @@ from bayes_le.io.headings import (
     Roles,
     having,
     held,
+    parse_heading,
     roles_in,
-    scale_in,
     shown,
     with_role,
 )
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.remarks import Question, as_flags
 from bayes_le.io.tidy.frame import TIDY_EXAMPLE, Frame, NoTable, holds_figures
-from bayes_le.io.tidy.shapes import Profile, Reading, passes, profile, readings
+from bayes_le.io.tidy.shapes import PERS, Candidate, Profile, passes, profile, readings
 
 Answer = dict[str, Any]
 
@@ -47,7 +47,7 @@ def figure_columns(frame: Frame, free: Roles) -> Roles:
         for name, heading in free.items()
         if heading.role in (None, "_rate")
         or (heading.role in MEASURES and not heading.exact)
-        or (heading.role == DERIVED and mentions(name, "population"))
+        or (heading.role == DERIVED and mentions(name, "population", "deaths"))
         if column_id(name) not in ("sex", "year", *PARTS_OF_A_YEAR)
         and (heading.role or heading.sex or len(name) > 19 or not mentions(name, "age", "code"))
         and holds_figures(frame.columns[name])
@@ -64,37 +64,34 @@ class Guesser:
     def profile(self, columns: Roles) -> Profile:
         """The figures by age in these columns."""
         if (names := tuple(columns)) not in self._profiles:
-            self._profiles[names] = profile(self.frame, names, self.options)
+            self._profiles[names] = profile(self.frame, columns, self.options)
         return self._profiles[names]
 
-    def readings(self, columns: Roles, others: Roles) -> list[Reading]:
+    def readings(self, columns: Roles, others: Roles) -> list[Candidate]:
         """What these columns could hold, beside any deaths or population among the others."""
-        beside = None
+        beside, rests = None, {heading.rest for heading in columns.values()}
         for role, alike in (("population", POPULATIONS), ("deaths", _DEATHS)):
-            if partner := having(others, *alike):
-                beside = role, self.profile(partner)
-        found = readings(self.profile(columns), beside)
+            # Among several places' columns, only that of the same place is a partner.
+            kinds = _kinds(having(others, *alike))
+            for kind in kinds:
+                if len(kinds) == 1 or rests == {heading.rest for heading in kind.values()}:
+                    beside = role, self.profile(kind)
+        is_named = bool(held(columns) & {*MEASURES})
+        found = readings(own := self.profile(columns), beside, is_named)
         if not (_is_rate(columns) or self.frame.ratio):
             return found
         rates = [one for one in found if one.role in ("mx", "qx")]
-        return [one for one in rates if math.isclose(one.per * self._scale(columns), 1)] or rates
+        return [one for one in rates if math.isclose(one.per * own.scale, 1)] or rates
 
     def from_headings(self, known: Roles, hinted: Roles) -> Roles:
         """Of the columns with a role's word in a longer heading, those whose figures agree."""
         kept: Roles = {}
         for role in sorted(held(hinted) & {*MEASURES}, key=MEASURES.index):
-            kinds = _kinds(having(hinted, role))
             beside = {} if role in _SCHEDULES else known | kept
-            beside = {
-                name: h for name, h in beside.items() if not passes(role, [Reading(str(h.role))])
-            }
-            found = [self.readings(kind, beside) for kind in kinds]
-            is_borne_out = role not in _SCHEDULES and any(passes(role, own) for own in found)
-            for kind, own in zip(kinds, found, strict=True):
-                # A small area's counts may look like nothing, and those beside it settle them.
-                is_count = self.profile(kind).varies and self.profile(kind).is_whole
-                if passes(role, own) or (is_borne_out and is_count and not own):
-                    kept |= kind
+            beside = {n: h for n, h in beside.items() if not passes(role, [Candidate(str(h.role))])}
+            for kind in _kinds(having(hinted, role)):
+                nobody_died = role == "deaths" and not self.profile(kind).sums.any()
+                kept |= kind if nobody_died or passes(role, self.readings(kind, beside)) else {}
         return self._shown(kept, "its heading") | having(hinted, "_ex", "_Lx")
 
     def from_words(self, values: Roles, others: Roles, is_bare: bool) -> Roles:
@@ -105,7 +102,7 @@ class Guesser:
             said = self._said(text, values)
             # A title's word is more likely to be about the column that has it too.
             meant = [role for role in said if role not in held(others) & {*MEASURES}]
-            if taken := _in_words(kinds, found, meant, self._scale(values)):
+            if taken := _in_words(kinds, found, meant, min(self.profile(values).scale, 1)):
                 self._ask_if_rates(taken)
                 return self._shown(taken, source)
             if said and source != "its name":
@@ -113,7 +110,8 @@ class Guesser:
         is_other = any(mentions(text, "other_events") for text in sources.values())
         if is_other or "_ex" in said or said == ["births"]:
             return with_role("_ex", values) if "_ex" in said else {}
-        answers = self._answers(values | others, {}, said or roles_in(sources["its name"])[:1])
+        said = said or roles_in(sources["its name"])[:1]
+        answers = self._answers(values | others, {}, said)
         is_sure = len(likely := _shared(found)) == 1 and likely[0].role not in ("mx", "qx")
         is_sure = is_sure and answers == [self._answer(values, likely[0])]
         if is_bare and is_sure and not (said or frame.whole_lives):
@@ -125,12 +123,17 @@ class Guesser:
             frame.notes.append(Doubt("role_from_shape", doubt, **told))
             return with_role(likely[0].role, values)
         fault = f"{frame.name} does not say what {self._called(values | others)} count."
+        # The figures do not bear the words out, but the user may know better.
+        named = [role for role in said[:1] if role in _IN_WORDS]
+        besides = "".join(self._if(values, role, f"they are {role}") for role in named)
+        if not any(one["columns"].keys() & _SCHEDULES - {*named} for one in answers):
+            answers, besides = [self._answer(values, Candidate(x)) for x in named] + answers, ""
         if not answers:
             raise NoTable(
                 f"{fault} Nothing shows them to be deaths, a population, death rates or survivors. "
                 f"If they are such, say which with --column ROLE=NAME. {TIDY_EXAMPLE}"
             )
-        raise Question(fault, answers, "Say what they are with --column ROLE=NAME.")
+        raise Question(fault, answers, "Say what they are with --column ROLE=NAME.", besides)
 
     def partners(self, roles: Roles, guessed: Roles, free: Roles) -> Roles:
         """What a column with no role adds to deaths alone, or to a population alone."""
@@ -145,6 +148,11 @@ class Guesser:
             return self._beside_deaths(having(roles, *present), spare)
         if not (kinds and is_people):
             return {}
+        for kind in _kinds(having(spare, "deaths")):
+            if self.profile(kind).varies:
+                fault = f"In {self.frame.name}, {self._called(kind)} do not look like deaths."
+                besides = self._if(kind, "deaths", "they are") + " Otherwise remove the column."
+                raise Question(fault, self._answers(spare, roles), besides=besides)
         could = [kind for kind in kinds if passes("deaths", self.readings(kind, roles))]
         for source, text in self._words(spare).items() if len(could) == 1 else ():
             if "deaths" in self._said(text, could[0]):
@@ -162,19 +170,21 @@ class Guesser:
     def _beside_deaths(self, deaths: Roles, spare: Roles) -> Roles:
         """The survivors, if one column falls by the deaths. Any other partner is asked about."""
         could = [kind for kind in _kinds(spare) if self.readings(kind, deaths)]
-        alive = [kind for kind in could if self.readings(kind, deaths) == [Reading("lx")]]
+        alive = [kind for kind in could if self.readings(kind, deaths) == [Candidate("lx")]]
         if len(alive) == 1:
             return self._shown(with_role("lx", alive[0]), "the deaths")
         answers = self._answers(spare, deaths)
-        if not could:  # a heading that speaks of a population outweighs odd figures
-            could = [k for k in _kinds(having(spare, *POPULATIONS)) if self.profile(k).varies]
-            answers = [self._answer(kind, Reading(min(held(kind)))) for kind in could]
-        if not could:
+        # A heading that speaks of a population is asked about, however odd its figures.
+        odd = [k for k in _kinds(having(spare, *POPULATIONS)) if self.profile(k).varies]
+        if not (could := could or odd):
             return {}
         called = self._called({name: h for kind in could for name, h in kind.items()})
         fault = f"{self.frame.name} has deaths and no population, and does not say what {called}"
-        besides = self._if_deaths(deaths, "the deaths are one cohort's, followed through life")
-        raise Question(f"{fault} count.", answers, besides=besides)
+        besides = self._if(deaths, "deaths", "the deaths are one cohort's, followed through life")
+        confirm = "".join(
+            self._if(k, min(held(k)), f"they are the {min(held(k))}") for k in odd[:1]
+        )
+        raise Question(f"{fault} count.", answers, confirm, besides)
 
     def _ask_about_rivals(self, roles: Roles, guessed: Roles, spare: list[Roles]) -> None:
         """Refuse to choose among columns that could each complete the same deaths or population."""
@@ -184,10 +194,13 @@ class Guesser:
                 continue
             role = min(held(own[0]))
             rivals = [kind for kind in spare if len(kind) == len(own[0]) and not held(kind)]
+            # A heading that says nothing is a rival only if its figures are much the same.
+            size = self.profile(own[0]).sums.sum()
+            rivals = [k for k in rivals if size / 1.5 < self.profile(k).sums.sum() < size * 1.5]
             own += [with_role(role, k) for k in rivals if passes(role, self.readings(k, others))]
             if len(own) > 1:
                 names = listed(repr(self._name(kind)) for kind in own)
-                answers = [self._answer(kind, Reading(min(held(kind)))) for kind in own]
+                answers = [self._answer(kind, Candidate(min(held(kind)))) for kind in own]
                 fault = f"In {self.frame.name}, the {role} could be any of {names}."
                 raise Question(fault, answers, f"Say which with --column {role}=NAME.")
 
@@ -205,12 +218,14 @@ class Guesser:
         whole = [(k, own) for k, own in whole if _is_rate(k)] or (plain if pairs else whole)
         found = whole if (pairs or whole) and not roles else found
         each = [(kind, one, own.index(one)) for kind, own in found for one in own]
-        each = [x for x in each if x[1].role in _SCHEDULES and "_rate" in said] or each
+        if "_rate" in said and len(found) == 1:  # then they are no counts, whatever their shape
+            each = [x for x in each if x[1].role in _SCHEDULES]
+            each = each or [(columns, Candidate("mx", per), 0) for per in PERS]
         each.sort(key=lambda x: (x[1].role == "qx" and "deaths" in said, x[2]))
         named = [{"deaths": self._name(one), "population": self._name(two)} for one, two in pairs]
         return [{"columns": x} for x in named] + [self._answer(kind, one) for kind, one, _ in each]
 
-    def _pairs(self, found: list[tuple[Roles, list[Reading]]]) -> list[tuple[Roles, Roles]]:
+    def _pairs(self, found: list[tuple[Roles, list[Candidate]]]) -> list[tuple[Roles, Roles]]:
         """The columns that could be deaths and their population, the most deaths first."""
         dying = [kind for kind, own in found if passes("deaths", own)]
         dying.sort(key=lambda kind: (self.profile(kind).is_whole, self.profile(kind).sums.sum()))
@@ -224,18 +239,17 @@ class Guesser:
             if passes("population", self.readings(people, with_role("deaths", deaths)))
         ]
 
-    def _answer(self, columns: Roles, reading: Reading) -> Answer:
-        is_stated = reading.per == 1 or math.isclose(reading.per * self._scale(columns), 1)
+    def _answer(self, columns: Roles, reading: Candidate) -> Answer:
+        is_stated = reading.per == 1 or math.isclose(reading.per * self.profile(columns).scale, 1)
         per = {} if is_stated else {"per": reading.per}
         return {"columns": {reading.role: self._name(columns)}} | per
-
-    def _scale(self, columns: Roles) -> float:
-        titles = map(scale_in, (self.frame.caption, self.frame.title))
-        return min(1, *titles, *(heading.scale for heading in columns.values()))
 
     def _name(self, columns: Roles) -> str:
         """What `--column` calls some columns: their heading, what they share of it, or the file."""
         names = [name for name in columns if name not in self.frame.added]
+        # Another column, or another file, may have a `Total` or a `Value` too.
+        is_said = any(parse_heading(name).rest or parse_heading(name).role for name in names)
+        names *= is_said or (self.options.alone and len(names) == 1)
         if len(names) == 1:
             return shown(names[0])
         parts = Counter(x for n in names for x in dict.fromkeys([*n.split("\n"), columns[n].rest]))
@@ -266,15 +280,17 @@ class Guesser:
         """Deaths can rise with age as rates do. Whole numbers wait for a population to tell."""
         own = self.profile(taken)
         answers = [self._answer(taken, one) for one in readings(own) if one.role in ("mx", "qx")]
-        if answers and own.is_human and held(taken) == {"deaths"}:
+        if answers and own.is_human and own.scale <= 1 and held(taken) == {"deaths"}:
             fault = f"In {self.frame.name}, {self._called(taken)} could be deaths or death rates."
-            question = Question(fault, answers, besides=self._if_deaths(taken, "they are deaths"))
+            question = Question(
+                fault, answers, besides=self._if(taken, "deaths", "they are deaths")
+            )
             if not own.is_whole:
                 raise question
-            self.options.questions.append(question)
+            self.options.questions += [question] * (len(own.lower) > 9)  # few groups tell nothing
 
-    def _if_deaths(self, columns: Roles, condition: str) -> str:
-        return f"If {condition}, say {as_flags(self._answer(columns, Reading('deaths')))}."
+    def _if(self, columns: Roles, role: str, condition: str) -> str:
+        return f"If {condition}, say {as_flags(self._answer(columns, Candidate(role)))}."
 
     def _shown(self, taken: Roles, source: str) -> Roles:
         said = (
@@ -296,21 +312,24 @@ def _kinds(columns: Roles) -> list[Roles]:
 
 
 def _is_rate(columns: Roles) -> bool:
-    return all(heading.role == "_rate" for heading in columns.values())
+    """Whether the headings say so; `mortality` alone may be a count of deaths."""
+    return all(
+        h.role == "_rate" and (h.scale < 1 or mentions(name, "rate")) for name, h in columns.items()
+    )
 
 
-def _shared(found: list[list[Reading]]) -> list[Reading]:
+def _shared(found: list[list[Candidate]]) -> list[Candidate]:
     """The readings that most columns have, as those of one figure in several places do."""
     counts = Counter(one for own in found for one in own)
     return [one for one, count in counts.items() if 3 * count > 2 * len(found)]
 
 
 def _in_words(
-    kinds: list[Roles], found: list[list[Reading]], said: list[str], scale: float
+    kinds: list[Roles], found: list[list[Candidate]], said: list[str], scale: float
 ) -> Roles:
     """The columns that could hold a role that some words speak of, unless two vie for one."""
 
-    def role_of(own: list[Reading]) -> str | None:
+    def role_of(own: list[Candidate]) -> str | None:
         fitting = (x for x in own if x.role == "lx" or math.isclose(x.per * scale, 1))
         return next((r for x in fitting for r in _IN_WORDS if r in said and passes(r, [x])), None)
 

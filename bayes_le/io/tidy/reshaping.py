@@ -265,8 +265,8 @@ def _blocks(frame: Frame, roles: Roles) -> Blocks:
     common = {role: name for role, name in shared.items() if role.startswith("year")}
     if not (whole := [label for label in blocks if label[1] in ("", "total")]):
         common |= {role: name for role, name in shared.items() if role in SURVEYS}
-    for label, block in blocks.items():
-        blocks[label] = (shared if label in whole or len(blocks) == 1 else common) | block
+    for key, block in blocks.items():
+        blocks[key] = (shared if key in whole or len(blocks) == 1 else common) | block
     return blocks or {("", "", ""): {}}
 
 

@@ -4,7 +4,6 @@ The limits for people are judgement, set wide of the Human Mortality Database an
 """
 
 import re
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from bayes_le.data.age_labels import parse_age, span
 from bayes_le.data.conventions import OLDEST_HUMAN
 from bayes_le.data.validation import Array
 from bayes_le.errors import InputError
-from bayes_le.io.headings import POPULATIONS, age_unit
+from bayes_le.io.headings import POPULATIONS, Roles, age_unit, scale_in
 from bayes_le.io.options import ReadOptions
 from bayes_le.io.tidy.frame import Frame
 from bayes_le.io.tidy.numbers import read_numbers
@@ -23,13 +22,13 @@ from bayes_le.io.tidy.numbers import read_numbers
 PERS = (1, 1000, 100_000, 100, 10_000, 1_000_000)
 _FEWEST_GROUPS = 5
 _MOST_COLUMNS = 12  # of those that differ only by sex or year, so many stand for all
-_FEW_COUNTED = 100  # so few deaths may have any shape
+_FEW = 100  # so few deaths may have any shape
 # The lowest and highest death rates in old age, as two Gompertz lines.
 _RATES_AT_85, _GOMPERTZ_SLOPES = np.array([0.035, 0.45]), np.array([0.13, 0.08])
 _SAME_SHAPE = {"annual_deaths": "deaths", "dx": "deaths"} | dict.fromkeys(POPULATIONS, "population")
 
 
-class Reading(NamedTuple):
+class Candidate(NamedTuple):
     """A role that figures could have, and what they would then be per."""
 
     role: str
@@ -45,6 +44,7 @@ class Profile:
     means: Array
     highest: Array
     high: Array  # the ninth decile, which is all causes among causes, and no famine among years
+    scale: float  # what their headings, or a title, say that they are to be multiplied by
     is_whole: bool
     is_open: bool
     is_human: bool
@@ -55,7 +55,7 @@ class Profile:
         return _mean_between(self.lower, self.means[:-1], first, last)
 
 
-def profile(frame: Frame, names: Collection[str], options: ReadOptions) -> Profile:
+def profile(frame: Frame, names: Roles, options: ReadOptions) -> Profile:
     """The figures by age in some columns of one kind."""
     ages = frame.columns[str(frame.age)].compact()
     # A label in an unknown language still has its first age.
@@ -85,16 +85,18 @@ def profile(frame: Frame, names: Collection[str], options: ReadOptions) -> Profi
         and starts[0] + 20 <= starts[-1]
         and 65 <= starts[-1] <= OLDEST_HUMAN
     )
-    steps = np.diff(values)[:, np.abs(np.diff(age)) > 0]
+    # From one age to the next, a name stays as it is, and a row's number or a year keeps step.
+    steps = np.diff(values)[:, np.diff(age) * np.sign(np.nansum(np.sign(np.diff(age)))) > 0]
     steps = steps[~np.isnan(steps)]
-    # A row's number, or a year of birth, keeps step with the rows or the ages.
     slopes = (np.diff(highest[:-1]), np.diff(highest[:-1]) / np.diff(starts[:-1]))
-    counts_up = len(starts) > _FEWEST_GROUPS and any(np.ptp(slope) == 0 for slope in slopes)
-    counts_up |= len(steps) > 3 and (steps == 1).mean() > 0.8
-    varies = np.count_nonzero(steps) > 0.1 * len(steps) and len(set(highest)) > 1 and not counts_up
-    is_open = bool(np.isinf(upper).any())
-    is_whole = not (values[rows] % 1).any()
-    return Profile(starts, sums, means, highest, high, is_whole, is_open, is_human, bool(varies))
+    is_line = len(starts) > _FEWEST_GROUPS and any(np.ptp(one) == 0 != one[0] for one in slopes)
+    is_name = len(steps) > 3 and (not steps.any() or (steps == 1).mean() > 0.8)
+    varies = len(set(highest)) > 1 and not (is_line or is_name)
+    titles = map(scale_in, (frame.caption, frame.title))
+    scales = (*(heading.scale for heading in names.values()), frame.scale, *titles)
+    scale = next((one for one in scales if one != 1), 1)
+    is_open, is_whole = bool(np.isinf(upper).any()), not (values[rows] % 1).any()
+    return Profile(starts, sums, means, highest, high, scale, is_whole, is_open, is_human, varies)
 
 
 def _figures(frame: Frame, name: str, options: ReadOptions) -> Array:
@@ -108,30 +110,37 @@ def _figures(frame: Frame, name: str, options: ReadOptions) -> Array:
         return read("point" if frame.columns[name].matches(",").any() else "comma")
 
 
-def readings(own: Profile, beside: tuple[str, Profile] | None = None) -> list[Reading]:
-    """What figures could be, the likeliest first. `beside` is a role that the table has."""
-    if not own.varies or _is_expectancy(own):
+def readings(
+    own: Profile, beside: tuple[str, Profile] | None = None, is_named: bool = False
+) -> list[Candidate]:
+    """What figures could be, the likeliest first. `beside` is a role that the table has.
+
+    Figures whose own heading `is_named` after a role need not have the usual age pattern: they may
+    be a cemetery's, or a pension fund's.
+    """
+    if not own.varies or (_is_expectancy(own) and not is_named):
         return []
     role, other = beside or ("", own)
     if role == "deaths" and survivors_lag(own.sums, other.sums) is not None:
-        return [Reading("lx")]
-    falls = len(own.lower) >= _FEWEST_GROUPS and bool((np.diff(own.highest) <= 0).all())
-    if falls and has_radix(own):
-        return [Reading("at_risk" if role == "deaths" else "lx")]
-    if own.is_whole or own.highest.max() > (2 if own.is_human else _FEW_COUNTED):
-        counts = _human_counts(own) if own.is_human else ["deaths", "population"]
-    else:
-        counts = []
-    if falls and not own.is_human:
-        counts = ["at_risk" if role == "deaths" else "lx", *counts[len(own.lower) > 7 :]]
+        return [Candidate("lx")]
+    alive = "at_risk" if role == "deaths" else "lx"
+    if has_radix(own):
+        return [Candidate(alive)]
+    falls = len(own.lower) >= 3 and bool((np.diff(own.highest) <= 0).all())
+    is_count = own.highest.max() * max(own.scale, 1) > (2 if own.is_human or is_named else _FEW)
+    counts = _counts(own, is_named or bool(role)) if own.is_whole or is_count else []
+    if falls and not (own.is_human or is_named) and len(own.lower) >= _FEWEST_GROUPS:
+        counts = [alive, *(one for one in counts if one != "deaths" or len(own.lower) < 8)]
+    elif falls and (is_named or own.lower[0] > 1):
+        counts.append(alive)
     if role:
         deaths, people = (other, own) if role == "deaths" else (own, other)
-        counts = [one for one in counts if one != role and _could_die(deaths, people)]
-    found = [Reading(one) for one in counts]
+        counts = [one for one in counts if one != role and _could_die(deaths, people, is_named)]
+    found = [Candidate(one) for one in counts]
     return found + _rates(own) if own.is_whole or falls else _rates(own) + found
 
 
-def passes(role: str | None, found: list[Reading]) -> bool:
+def passes(role: str | None, found: list[Candidate]) -> bool:
     """Whether a role is among the readings, or has the shape of one of them."""
     shapes = {one.role for one in found}
     if role in ("at_risk", "lx"):
@@ -157,74 +166,82 @@ def survivors_lag(counts: Array, deaths: Array) -> int | None:
 
 def _is_expectancy(own: Profile) -> bool:
     """Life expectancy falls with age, and the age that people can expect to reach never does."""
-    reached = (own.lower + own.means)[own.lower >= 5]
-    is_rising = len(reached) > 1 and np.diff(reached).min() > -0.2 and reached[0] > 30
-    return bool(own.is_human and is_rising and own.means[-1] < own.means[0] < OLDEST_HUMAN)
+    left, ages = own.means[own.lower >= 5], own.lower[own.lower >= 5]
+    if not own.is_human or own.scale != 1 or own.is_whole or not 30 < left[0] + ages[0] < 100:
+        return False
+    return bool(np.diff(left).max() < 0.2 and np.diff(left + ages).min() > -0.2)
 
 
-def _human_counts(own: Profile) -> list[str]:
+def _counts(own: Profile, has_support: bool) -> list[str]:
+    """Deaths, a population or either. With a heading or a partner, any pattern will do."""
     first, last = own.lower[[0, -1]]
-    top = min(last, 80)
-    young, old = own.density(max(first, 5), max(first, 5) + 10), own.density(top - 15, top)
-    infants = own.density(first, 5) if first <= 1 else 0
-    # Few die at school age. Some places where people retire have nearly as few children.
-    is_deaths = young < 0.45 * infants or young < (0.2 if first <= 5 else 1.2) * old
-    is_people = young >= 0.45 * infants and young > 0.04 * old
+    if not own.is_human:
+        return ["deaths", "population"]
     # Counts die out with the people, and rates do not.
     peak = max(own.density(age, age + 5) for age in np.arange(first, last - 4))
-    if last >= 99 and own.density(last - 2, last) > 0.9 * peak:
+    if last >= 99 and own.density(last - 2, last) > 0.9 * peak and own.sums.sum() > _FEW:
         return []
-    is_deaths |= bool(own.is_whole and own.sums.sum() < _FEW_COUNTED)
-    return ["deaths"] * is_deaths + ["population"] * is_people
+    young = own.density(max(first, 5), max(first, 5) + 10)
+    old, infants = own.density(min(last, 80) - 15, min(last, 80)), own.density(first, first + 5)
+    # Few die at school age, which only narrow groups from birth can show.
+    if has_support or first > 1 or np.diff(own.lower)[:2].max() > 10 or own.lower[1] > 5:
+        return ["deaths", "population"][:: 1 if old > young else -1]
+    is_few = own.is_whole and own.sums.sum() < _FEW
+    is_deaths = is_few or young < 0.45 * infants or young < 0.2 * old
+    is_people = young >= 0.45 * infants and young > 0.04 * old
+    return ["deaths"] * bool(is_deaths) + ["population"] * is_people
 
 
 def _is_erratic(people: Profile) -> bool:
     """Whether large counts jump about from age to age, as serial numbers do."""
+    if np.median(np.diff(people.lower)) > 5 and people.is_human:
+        return False
     if people.is_human:  # five years smooth any preference for round ages
         counts = [people.density(age, age + 5) for age in np.arange(people.lower[0], 61, 5)]
     else:
         counts = list(people.means[:-1] / np.diff(people.lower))
-    if len(counts) < 8 or min(counts) < _FEW_COUNTED:
+    if len(counts) < 8 or min(counts) < _FEW:
         return False
-    return bool(np.median(np.abs(np.diff(np.log(counts), 2))) > 0.4)
+    return bool(np.median(np.abs(np.diff(np.log(counts), 2))) > (0.6 if people.is_human else 0.5))
 
 
-def _could_die(deaths: Profile, people: Profile) -> bool:
+def _could_die(deaths: Profile, people: Profile, is_named: bool) -> bool:
     """Whether deaths over population rise with age; or, unless they are people, are under 1."""
-    # Even a population in thousands is not a fiftieth of its deaths.
-    if _is_erratic(people) or 50 * people.means.sum() < deaths.means.sum():
+    ages, at, theirs = np.intersect1d(deaths.lower, people.lower, return_indices=True)
+    died, lived = deaths.means[at], people.means[theirs]
+    if len(ages) < 2 or _is_erratic(people):
         return False
-    if deaths.is_human and people.is_human and deaths.sums.sum() >= _FEW_COUNTED:
-        first, last = max(deaths.lower[0], 5), min(deaths.lower[-1], people.lower[-1], 90)
-        young, old = (first, (first + last) / 2), ((first + 3 * last) / 4, last)
-        rise = deaths.density(*old) * people.density(*young)
-        return rise > 2 * deaths.density(*young) * people.density(*old)
-    _, at, theirs = np.intersect1d(deaths.lower, people.lower, return_indices=True)
-    return bool((deaths.means[at] <= people.means[theirs]).sum() > 0.8 * len(at))
+    old = ages >= np.quantile(ages, 0.75)
+    young = (ages <= np.median(ages)) & (ages >= min(5, np.median(ages)))
+    rises = died[old].sum() * lived[young].sum() > 1.5 * died[young].sum() * lived[old].sum()
+    is_fewer = (died <= lived * max(people.scale, 1)).mean() > 0.8
+    if not people.is_human or deaths.sums.sum() < _FEW:
+        return bool(is_fewer or (rises and is_named))
+    # Even a population in thousands is not a fiftieth of its deaths.
+    return bool(rises and (is_named or 50 * lived.sum() > died.sum()))
 
 
-def _rates(own: Profile) -> list[Reading]:
+def _rates(own: Profile) -> list[Candidate]:
+    stated = round(1 / min(own.scale, 1))
     if not own.is_human:
-        fits = {"qx": own.highest.max() <= 1, "mx": own.highest.max() <= 10}
-        return [Reading(role) for role in fits if fits[role] and not own.is_whole]
+        fitting = [x for x, most in (("qx", 1), ("mx", 10)) if own.highest.max() <= most * stated]
+        return [Candidate(role, stated) for role in fitting if stated > 1 or not own.is_whole]
     values, widths, last = own.high, np.diff(own.lower), own.lower[-1]
-    if last <= 90 and values[-1] < 1.1 * values[-2]:
-        return []
     # Everybody in an open group dies, so its probability is 1 and its rate is not.
-    roles = ["qx", "mx"] if widths.max() == 1 else ["mx"] if own.is_open else ["mx", "qx"]
-    ends_in_one = ["qx"] if values[-1] == 1 else []
+    usual = ["qx", "mx"] if widths.max() == 1 else ["mx"] if own.is_open else ["mx", "qx"]
+    roles = {per: ["qx"] if values[-1] == per else usual for per in (*PERS, stated)}
     found = []
-    for per in PERS:
+    for per in roles if last > 90 or values[-1] >= 1.1 * values[-2] else ():
         scaled = values[:-1] / per
         hazards = {"mx": scaled * widths, "qx": -np.log1p(-scaled.clip(0, 1 - 1e-9))}
-        for role in ["qx"] if values[-1] == per else roles:
-            if (role == "mx" or values.max() <= per) and _is_human_hazard(own.lower, hazards[role]):
-                found.append(Reading(role, per))
-    # Insured lives and projections lie below the limits, and their tables are per head.
-    is_rising = values[-1] > 3 * values.min() and values[-2] > 2 * np.median(values)
-    return found or [
-        Reading(role) for role in ends_in_one or roles if is_rising and values.max() <= 1
-    ]
+        possible = [role for role in roles[per] if role == "mx" or values.max() <= per]
+        found += [Candidate(x, per) for x in possible if _is_human_hazard(own.lower, hazards[x])]
+    # In the unit that is stated, insured lives, projections and small places need only rise.
+    third = len(values) // 3
+    rises = values[-third:].sum() > 2 * values[third : 2 * third].sum()
+    if rises and values.max() <= 2 * stated and all(one.per != stated for one in found):
+        return [Candidate(role, stated) for role in roles[stated]] + found
+    return found
 
 
 def _is_human_hazard(lower: Array, hazards: Array) -> bool:
