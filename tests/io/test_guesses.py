@@ -198,6 +198,8 @@ def test_a_column_says_that_a_value_beside_a_population_is_deaths():
     )
     for where in ({}, {"measure": "Deaths"}):
         assert e0(read(frame, where=where)) == pytest.approx(E0)
+    frame.iloc[0, 1] = "Daeths"
+    assert [said.kind for said in read(frame).warnings] == ["rows_not_used"]
 
 
 def test_a_unit_belongs_to_the_column():

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bayes_le.data.age_labels import parse_age, span
 from bayes_le.data.conventions import OLDEST_HUMAN
@@ -64,18 +63,19 @@ def profile(frame: Frame, names: Roles, options: ReadOptions) -> Profile:
     lower, upper = np.array(spans, float).reshape(-1, 2).T
     lower[(lower >= 998) & ~((lower > OLDEST_HUMAN) & (lower < 998)).any()] = np.nan  # a code
     # Of groups that begin together, the wider are subtotals.
-    lower[pd.Series(upper).groupby(lower).transform("min").to_numpy() < upper] = np.nan
+    narrowest = dict(sorted((pair for pair in spans if pair[0] >= 0), reverse=True))
+    lower[[narrowest.get(first, np.inf) < end for first, end in spans]] = np.nan
     age = lower[ages.codes]
     sample = list(names)[:: -(-len(names) // _MOST_COLUMNS)]
     values = np.array([_figures(frame, name, options) for name in sample])
     if frame.powers is not None and frame.observed in names:
         values = (values * 10.0**frame.powers).round(12)
     rows = ~np.isnan(values + age)
-    by_age = pd.Series(values[rows]).groupby(np.broadcast_to(age, rows.shape)[rows])
-    summary = by_age.agg(["sum", "mean", "max"])
-    starts = summary.index.to_numpy(float)
-    sums, means, highest = summary.to_numpy(float).T
-    high = by_age.quantile(0.9, "higher").to_numpy()
+    each = np.broadcast_to(age, rows.shape)[rows]
+    ordered = values[rows][np.lexsort((values[rows], each))]
+    starts, at, counts = np.unique(each, return_inverse=True, return_counts=True)
+    sums, last = np.bincount(at, values[rows]).astype(float), counts.cumsum() - 1
+    means, highest, high = sums / counts, ordered[last], ordered[last - (counts - 1) // 10]
     unit = options.facts.get("unit") or age_unit(str(frame.age)) or "years"
     is_human = (
         options.facts.get("species") != "other"
@@ -175,8 +175,9 @@ def _is_expectancy(own: Profile) -> bool:
 def _counts(own: Profile, has_support: bool) -> list[str]:
     """Deaths, a population or either. With a heading or a partner, any pattern will do."""
     first, last = own.lower[[0, -1]]
-    if not own.is_human:
-        return ["deaths", "population"]
+    if not own.is_human:  # of a few broad groups, the oldest has the most deaths
+        is_people = own.is_open and own.means[-1] < own.means.max() and np.diff(own.lower).max() > 9
+        return ["population", "deaths"] if is_people else ["deaths", "population"]
     # Counts die out with the people, and rates do not.
     peak = max(own.density(age, age + 5) for age in np.arange(first, last - 4))
     if last >= 99 and own.density(last - 2, last) > 0.9 * peak and own.sums.sum() > _FEW:

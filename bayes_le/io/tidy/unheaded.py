@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from bayes_le.data.remarks import Note, unused
+from bayes_le.data.remarks import Doubt, Note, Remark, unused
 from bayes_le.data.validation import COUNTS, listed
 from bayes_le.data.vocabulary import compact, mentions, plain
 from bayes_le.io.dates import find_date
@@ -133,8 +133,8 @@ def _keep_counts(frame: Frame) -> None:
         counts = list(filter(is_value_heading, texts))
         others = [text for text in texts if parse_heading(text).role in ("_rate", DERIVED)]
         if len(counts) == 1 and others and len(others) + 1 == len(texts):
+            frame.notes.append(_left_out(frame, name, others))
             frame.keep(column.test(counts[0].__eq__))
-            frame.notes.append(_left_out(name, others))
 
 
 def _moment_in(title: str) -> str:
@@ -170,7 +170,7 @@ def _split_by_measure(frame: Frame, name: str, values: Roles, options: ReadOptio
     if any(h.sex in ("female", "male") for h in named.values()):
         named = {text: h._replace(sex=h.sex or "total") for text, h in named.items()}
     if others := [text for text in said if text not in named]:
-        frame.notes.append(_left_out(name, others))
+        frame.notes.append(_left_out(frame, name, others))
     frame.columns[name] = column
     frame.keep(column.test(named.__contains__))
     frame.measures = name, named
@@ -188,6 +188,9 @@ def _nothing_by_age(frame: Frame, roles: Roles) -> str:
     )
 
 
-def _left_out(column: str, values: list[str]) -> Note:
+def _left_out(frame: Frame, name: str, values: list[str]) -> Remark:
+    """A label on only a row or two is likely to be a slip for one that was used."""
+    is_slip = any(frame.columns[name].test(text.__eq__).sum() < 3 for text in values)
     said = "Rows whose {heading} is {names} were not used."
-    return Note("rows_not_used", said, heading=shown(column), names=listed(values))
+    severity = Doubt if is_slip and len(frame.lines) > 10 else Note
+    return severity("rows_not_used", said, heading=shown(name), names=listed(values))
