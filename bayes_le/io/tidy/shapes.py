@@ -167,9 +167,10 @@ def survivors_lag(counts: Array, deaths: Array) -> int | None:
 def _is_expectancy(own: Profile) -> bool:
     """Life expectancy falls with age, and the age that people can expect to reach never does."""
     left, ages = own.means[own.lower >= 5], own.lower[own.lower >= 5]
-    if not own.is_human or own.scale != 1 or own.is_whole or not 30 < left[0] + ages[0] < 100:
+    if not own.is_human or own.scale != 1 or own.is_whole or len(left) < 3:
         return False
-    return bool(np.diff(left).max() < 0.2 and np.diff(left + ages).min() > -0.2)
+    falls = np.diff(left).max() < 0.2 and np.diff(left + ages).min() > -0.2
+    return bool(falls and 30 < left[0] + ages[0] < 100)
 
 
 def _counts(own: Profile, has_support: bool) -> list[str]:

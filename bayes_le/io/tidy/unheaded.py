@@ -103,8 +103,8 @@ def unheaded(frame: Frame, free: Roles, roles: Roles, options: ReadOptions) -> R
         options.used_roles.add(role)
         if values := measures if len(held(measures)) == 1 else values:
             return roles | with_role(role, values)
-    for name in (name for name in frame.columns if name in free and name not in values and values):
-        if _split_by_measure(frame, name, values, options):
+    for name in (name for name in frame.columns if name in free and name not in roles | values):
+        if values and _split_by_measure(frame, name, values, options):
             return roles | with_role("deaths", values)
     if measures:
         return roles
