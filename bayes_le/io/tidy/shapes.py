@@ -131,7 +131,7 @@ def readings(
     counts = _counts(own, is_named or bool(role)) if own.is_whole or is_count else []
     if falls and not (own.is_human or is_named) and len(own.lower) >= _FEWEST_GROUPS:
         counts = [alive, *(one for one in counts if one != "deaths" or len(own.lower) < 8)]
-    elif falls and (is_named or own.lower[0] > 1):
+    elif falls and (is_named or own.lower[0] > 1) and not _is_expectancy(own):
         counts.append(alive)
     if role:
         deaths, people = (other, own) if role == "deaths" else (own, other)
