@@ -273,9 +273,11 @@ def _blocks(frame: Frame, roles: Roles) -> Blocks:
 def _say_sources(frame: Frame, roles: Roles, blocks: Blocks) -> None:
     """Say which headings have which role, where they are not its name, and which have no place."""
     figures, placed = having(roles, *FIGURES), {n for b in blocks.values() for n in b.values()}
+    guessed = {said.values["role"] for said in frame.notes if said.kind == "role_from_words"}
     names = defaultdict(list)
     for name, role in ((name, str(h.role)) for name, h in figures.items() if name in placed):
-        if not (frame.measures or name in frame.added or compact(name) == compact(role)):
+        is_plain = name in frame.added or compact(name) == compact(role)
+        if not (frame.measures or is_plain or role in guessed):
             names[role].append(repr(shown(name)))
     if read := "; ".join(f"{role} from {listed(own, 3)}" for role, own in names.items()):
         said = "Read in {file}: {roles}."
