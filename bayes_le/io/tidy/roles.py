@@ -139,7 +139,8 @@ def _with_figures(frame: Frame, roles: Roles) -> Roles:
     for name, heading in roles.items():
         column = frame.columns[name]
         if heading.role == "years":  # over 2020 or 2018-2020, it names the period
-            is_name = column.matches(r"^(1[6-9]|2[01])\d\d\b").sum() > column.matches(".").sum() / 2
+            dated = column.matches(r"^(1[6-9]|2[01])\d\d\b")
+            is_name = bool(dated.sum() > column.matches(".").sum() / 2)
         else:
             is_name = name in worded and (
                 heading.role in CHECKS
