@@ -44,6 +44,7 @@ def pytest_collection_modifyitems(items):
         "held_out",
         "processes",
         "accuracy",
+        "report",
     ]
     items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in slow)
 
