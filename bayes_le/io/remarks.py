@@ -28,8 +28,8 @@ class Question(InputError):
         otherwise: str = "",
         besides: str = "",
     ):
-        super().__init__(" ".join(filter(None, (fault, otherwise, besides))))
         self.fault, self.answers, self.otherwise, self.besides = fault, answers, otherwise, besides
+        super().__init__(str(self.answered([])))
 
     def answered(self, working: Sequence[dict[str, Any]]) -> InputError:
         """The refusal, with the answers that were found to work."""

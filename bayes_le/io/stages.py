@@ -44,7 +44,8 @@ def from_tables(sources: Sequence[Any], options: ReadOptions) -> Population | Po
         first = next(books)
         if records := find_records(first, options):
             return from_records(records, len(sources), options, notes)
-        sample[:] = [sheet.rows(slice(20_000)) for sheet in first[: options.alone]]
+        if options.alone and not sample:
+            sample.extend(sheet.rows(slice(20_000)) for sheet in first[:1])
         tables = load(chain([first], books), options, notes)
         periods = periods_of(tables)  # before --where takes away a label's neighbours
         return Assembly(*select(tables, options, notes), periods, options, notes).populations()

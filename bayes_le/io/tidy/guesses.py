@@ -169,11 +169,11 @@ class Guesser:
 
     def _beside_deaths(self, deaths: Roles, spare: Roles) -> Roles:
         """The survivors, if one column falls by the deaths. Any other partner is asked about."""
-        could = [kind for kind in _kinds(spare) if self.readings(kind, deaths)]
-        alive = [kind for kind in could if self.readings(kind, deaths) == [Candidate("lx")]]
+        found = [(kind, self.readings(kind, deaths)) for kind in _kinds(spare)]
+        could = [kind for kind, own in found if own]
+        alive = [kind for kind, own in found if own == [Candidate("lx")]]
         if len(alive) == 1:
             return self._shown(with_role("lx", alive[0]), "the deaths")
-        answers = self._answers(spare, deaths)
         # A heading that speaks of a population is asked about, however odd its figures.
         odd = [k for k in _kinds(having(spare, *POPULATIONS)) if self.profile(k).varies]
         if not (could := could or odd):
@@ -184,7 +184,7 @@ class Guesser:
         confirm = "".join(
             self._if(k, min(held(k)), f"they are the {min(held(k))}") for k in odd[:1]
         )
-        raise Question(f"{fault} count.", answers, confirm, besides)
+        raise Question(f"{fault} count.", self._answers(spare, deaths), confirm, besides)
 
     def _ask_about_rivals(self, roles: Roles, guessed: Roles, spare: list[Roles]) -> None:
         """Refuse to choose among columns that could each complete the same deaths or population."""
